@@ -1,0 +1,1 @@
+"""Slot layouts of the devices."""

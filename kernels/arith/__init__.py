@@ -1,0 +1,1 @@
+"""Pipelined floating-point operators, each beside its bit-exact model."""

@@ -1,0 +1,1 @@
+"""Quartet classes, molecules, basis sets, Rys quadrature and the float64 reference."""

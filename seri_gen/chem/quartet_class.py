@@ -1,0 +1,108 @@
+"""Quartet classes such as [fd|ps], and the canonical class that computes each ordering."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from dataclasses import dataclass
+
+from seri_gen.errors import InputError
+
+SHELL_LETTERS = "spdf"
+MAX_MOMENTUM = len(SHELL_LETTERS) - 1
+
+_SPELLING = re.compile(r"(?:\[(\w\w)\|?(\w\w)\]|\((\w\w)\|?(\w\w)\)|(\w\w)\|?(\w\w))", re.ASCII)
+
+
+def cartesian_powers(momentum: int) -> list[tuple[int, int, int]]:
+    """The powers of x, y and z in each component of a shell: xx, xy, xz, yy, yz, zz."""
+    return [
+        (x, y, momentum - x - y) for x in range(momentum, -1, -1) for y in range(momentum - x, -1, -1)
+    ]
+
+
+def shell_size(momentum: int) -> int:
+    return (momentum + 1) * (momentum + 2) // 2
+
+
+@dataclass(frozen=True)
+class QuartetClass:
+    """The angular momenta of the four shells of (ab|cd), in any of the 256 orderings."""
+
+    la: int
+    lb: int
+    lc: int
+    ld: int
+
+    def __post_init__(self) -> None:
+        for momentum in self.momenta:
+            if not 0 <= momentum <= MAX_MOMENTUM:
+                raise InputError(f"angular momentum {momentum} is outside 0 (s) to {MAX_MOMENTUM} (f)")
+
+    @classmethod
+    def parse(cls, text: str | QuartetClass) -> QuartetClass:
+        """Read `[fd|ps]`, `(fd|ps)`, `fd|ps`, `fdps`, `FDPS` or `3210`."""
+        if isinstance(text, QuartetClass):
+            return text
+        match = _SPELLING.fullmatch("".join(str(text).split()).lower())
+        if match is None:
+            raise InputError(f"{text!r} is not a quartet class: name four shells, as in [fd|ps], fdps or 3210")
+        shells = "".join(pair for pair in match.groups() if pair)
+        alphabet = "0123" if shells.isdigit() else SHELL_LETTERS
+        for shell in shells:
+            if shell not in alphabet:
+                raise InputError(
+                    f"quartet class {text!r} has the shell {shell!r}; the shells are s, p, d and f (or 0 to 3)"
+                )
+        return cls(*(alphabet.index(shell) for shell in shells))
+
+    @property
+    def momenta(self) -> tuple[int, int, int, int]:
+        return self.la, self.lb, self.lc, self.ld
+
+    @property
+    def name(self) -> str:
+        """The spelling for files and modules: `fdps`."""
+        return "".join(SHELL_LETTERS[momentum] for momentum in self.momenta)
+
+    def __str__(self) -> str:
+        return f"[{self.name[:2]}|{self.name[2:]}]"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Cartesian components of each shell."""
+        return tuple(shell_size(momentum) for momentum in self.momenta)
+
+    @property
+    def bra_size(self) -> int:
+        return math.prod(self.shape[:2])
+
+    @property
+    def ket_size(self) -> int:
+        return math.prod(self.shape[2:])
+
+    @property
+    def eris_per_quartet(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def n_rys(self) -> int:
+        """Roots that make the quadrature exact."""
+        return sum(self.momenta) // 2 + 1
+
+    @property
+    def canonical_order(self) -> tuple[int, ...]:
+        """For each shell of the canonical class, its position in this one."""
+        bra = (0, 1) if self.la >= self.lb else (1, 0)
+        ket = (2, 3) if self.lc >= self.ld else (3, 2)
+        return bra + ket if self.bra_size >= self.ket_size else ket + bra
+
+    @property
+    def canonical(self) -> QuartetClass:
+        """The equivalent class with La ≥ Lb, Lc ≥ Ld and the larger pair first."""
+        return QuartetClass(*(self.momenta[shell] for shell in self.canonical_order))
+
+
+ALL_CLASSES = tuple(QuartetClass(*ls) for ls in itertools.product(range(MAX_MOMENTUM + 1), repeat=4))
+CANONICAL_CLASSES = tuple(cls for cls in ALL_CLASSES if cls == cls.canonical)

@@ -1,0 +1,1 @@
+"""Packs inputs, drives an engine and decodes its results."""

@@ -1,0 +1,1 @@
+"""From a quartet class to the parameters of its accelerator."""

@@ -1,0 +1,1 @@
+"""The compiled Verilator harness and the cocotb testbenches."""
