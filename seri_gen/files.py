@@ -1,0 +1,77 @@
+"""Reading the text files that users hand in, and writing results without leaving half a file."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from seri_gen.errors import InputError
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BINARY_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
+_DOS_END_OF_FILE = "\x1a"
+
+
+def read_text(path: str | os.PathLike[str], what: str) -> str:
+    """The text of a file, with `\\n` line ends. `what` names it in errors, as in "molecule file".
+
+    Bytes of a legacy code page become U+FFFD rather than a guess: harmless in a comment, and never
+    part of a valid name or number.
+    """
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {what} {path}: {error.strerror or error}") from error
+    text = data.decode(_encoding_of(data), errors="replace")
+    if _BINARY_CHARACTER.search(text):
+        raise InputError(f"{what} {path} is not a text file")
+    # Joining files leaves byte-order marks in the middle too.
+    text = text.replace("\ufeff", "").replace(_DOS_END_OF_FILE, "")
+    return re.sub(r"\r\r\n|\r\n?", "\n", text)
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero beside each ASCII character.
+    for high_bytes, encoding in ((data[1::2], "utf-16-le"), (data[::2], "utf-16-be")):
+        if 2 * high_bytes.count(0) > len(high_bytes):
+            return encoding
+    return "utf-8"
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield an empty file beside `path`, which takes its place if the block succeeds.
+
+    The file has the suffix of `path`, since writers such as `numpy.savez` go by it.
+    """
+    try:
+        target = Path(os.path.realpath(path))
+        if target.is_dir():
+            raise InputError(f"cannot write {path}: it is a directory")
+        if Path(path).exists() and not Path(path).is_file():
+            yield Path(path)  # A pipe or a device such as /dev/null must not be renamed over.
+            return
+        temporary = target.with_name(f".partial-{uuid.uuid4().hex}{Path(path).suffix}")
+        temporary.touch(exist_ok=False)
+        try:
+            yield temporary
+            temporary.replace(target)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
