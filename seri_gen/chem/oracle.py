@@ -18,7 +18,11 @@ _EXPONENT_CUTOFF = 700.0
 
 
 def pyscf_eris(quartet_class: QuartetClass, quartets: Quartets) -> np.ndarray:
-    """(ab|cd) in hartree, as [quartet][a][b][c][d], in the norm and order of `reference_eris`."""
+    """(ab|cd) in hartree, as [quartet][a][b][c][d], in the norm and order of `reference_eris`.
+
+    libcint expands about the shells' own centres. Where the exponents of an f pair differ by 1e4 or
+    more it can be off by 1e-8 hartree, which may be all of a small quartet.
+    """
     try:
         from pyscf import gto
     except ImportError as error:
