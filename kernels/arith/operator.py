@@ -1,0 +1,64 @@
+"""What every operator offers: a latency, a circuit and a model of that circuit."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+from amaranth import Module, Value
+from amaranth.lib.wiring import In, Out
+
+from seri_gen.kernels.arith.formats import Bits, Format
+from seri_gen.kernels.block import Block
+
+#: Unsigned operand widths of one DSP48E2 multiplier.
+DSP_WIDE_BITS, DSP_NARROW_BITS = 26, 17
+
+
+class Operator(ABC):
+    """A pipelined function that takes new operands every cycle and never stalls.
+
+    Subclasses are frozen dataclasses, so equal parameters mean the same hardware.
+    """
+
+    @property
+    @abstractmethod
+    def operand_formats(self) -> tuple[Format, ...]: ...
+
+    @property
+    @abstractmethod
+    def result_format(self) -> Format: ...
+
+    @property
+    @abstractmethod
+    def latency_cycles(self) -> int: ...
+
+    @abstractmethod
+    def circuit(self, m: Module, *operands: Value) -> Value:
+        """Add the logic to `m` and return the result, which comes straight from a register."""
+
+    @abstractmethod
+    def model(self, *operands: Bits) -> Bits:
+        """The circuit's results, bit for bit, for one-dimensional arrays of operands."""
+
+    def can_run(self, other: Operator) -> bool:
+        """Whether this circuit gives `other`'s results when its further operands are zero."""
+        return self == other
+
+
+class Unit(Block):
+    """An operator as a component: `o` follows the operands `i` by `latency_cycles`."""
+
+    has_reset = False
+
+    def __init__(self, operator: Operator) -> None:
+        self.operator = operator
+        members = {f"i{n}": In(format.width) for n, format in enumerate(operator.operand_formats)}
+        super().__init__(
+            members | {"o": Out(operator.result_format.width)},
+            label=f"{type(operator).__name__.lower()}_{operator.result_format}",
+            parameters=operator,
+        )
+        self.i = [getattr(self, name) for name in members]
+
+    def build(self, m: Module) -> None:
+        m.d.comb += self.o.eq(self.operator.circuit(m, *self.i))

@@ -1,0 +1,100 @@
+"""Components that are emitted once per set of parameters, however often they are used."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from amaranth import ClockDomain, ClockSignal, Fragment, Instance, Module, ResetSignal, Value
+from amaranth.back import rtlil
+from amaranth.hdl._ir import PortDirection
+from amaranth.lib import wiring
+
+
+class Block(wiring.Component):
+    """A component that becomes one Verilog module, named `label` plus a digest of `parameters`.
+
+    `parameters` must hold everything that shapes the logic. Subclasses write `build` in place of
+    `elaborate`. Under a `Library` a block stands for an instance of its module; anywhere else,
+    as in Amaranth's simulator, it is elaborated in place.
+    """
+
+    #: False for pure datapaths, whose modules then have no reset port.
+    has_reset = True
+
+    # The planner makes blocks only to ask for their parts.
+    _MustUse__silence = True
+
+    def __init__(self, members: Mapping[str, wiring.Member], *, label: str, parameters: object) -> None:
+        super().__init__(dict(members))
+        digest = hashlib.sha256(repr((type(self).__name__, parameters)).encode()).hexdigest()
+        self.module_name = f"{label}_{digest[:8]}"
+
+    def build(self, m: Module) -> None:
+        raise NotImplementedError
+
+    def parts(self) -> list[tuple[Block, int]]:
+        """The blocks that `build` instantiates and how many of each, found without building."""
+        return []
+
+    def ports(self) -> Iterator[tuple[str, Value, bool]]:
+        """Verilog name, value and whether it is an input, for each port but clock and reset."""
+        for path, member, value in self.signature.flatten(self):
+            yield "__".join(map(str, path)), Value.cast(value), member.flow == wiring.In
+
+    def clocking(self, m: Module) -> list[tuple[str, Value, bool]]:
+        """Define the module's clock domain and return its ports."""
+        m.domains.sync = domain = ClockDomain(reset_less=not self.has_reset)
+        return [("clk", domain.clk, True)] + [("rst", domain.rst, True)] * self.has_reset
+
+    def elaborate(self, platform: object) -> Module | Instance:
+        if isinstance(platform, Library):
+            return platform.instantiate(self)
+        m = Module()
+        self.build(m)
+        return m
+
+
+@dataclass
+class Definition:
+    """One module: its block, its RTLIL and the number of instances of other modules in it."""
+
+    block: Block
+    rtlil: str = ""
+    children: Counter[str] = field(default_factory=Counter)
+
+
+class Library:
+    """The distinct modules under `top`, each elaborated once. It acts as Amaranth's platform."""
+
+    def __init__(self, top: Block) -> None:
+        self.top = top.module_name
+        self.modules = {self.top: Definition(top)}
+        self._pending = [self.modules[self.top]]
+        while self._pending:
+            self._current = self._pending.pop()
+            self._current.rtlil = self._convert(self._current.block)
+
+    def instantiate(self, block: Block) -> Instance:
+        name = block.module_name
+        if name not in self.modules:
+            self.modules[name] = Definition(block)
+            self._pending.append(self.modules[name])
+        self._current.children[name] += 1
+        connections = [("i", "clk", ClockSignal())]
+        if block.has_reset:
+            connections.append(("i", "rst", ResetSignal()))
+        connections += [("i" if is_input else "o", port, value) for port, value, is_input in block.ports()]
+        return Instance(name, *connections)
+
+    def _convert(self, block: Block) -> str:
+        m = Module()
+        ports = [
+            (name, value, PortDirection.Input if is_input else PortDirection.Output)
+            for name, value, is_input in [*block.clocking(m), *block.ports()]
+        ]
+        block.build(m)
+        text, _ = rtlil.convert_fragment(Fragment.get(m, self), ports, block.module_name, emit_src=False)
+        return str(text)

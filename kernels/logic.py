@@ -1,0 +1,78 @@
+"""Small pieces of logic that operators and kernels share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+
+T = TypeVar("T")
+
+
+def wire(m: Module, value: Value, name: str) -> Signal:
+    """Name a value, so that it is built once and shows in waveforms."""
+    signal = Signal(Value.cast(value).shape(), name=name)
+    m.d.comb += signal.eq(value)
+    return signal
+
+
+def register(m: Module, value: Value, name: str, cycles: int = 1) -> Value:
+    """`value`, `cycles` later. Without a reset, the registers can move into DSPs and shift registers."""
+    for cycle in range(cycles):
+        stage_name = name if cycle == cycles - 1 else f"{name}_{cycle}"
+        stage = Signal(Value.cast(value).shape(), name=stage_name, reset_less=True)
+        m.d.sync += stage.eq(value)
+        value = stage
+    return value
+
+
+def counter(m: Module, period: int, step: Value, name: str) -> tuple[Value, Value]:
+    """Count the cycles with `step` high, modulo `period`. Returns the count and whether it is the last."""
+    if period == 1:
+        return Const(0, 0), Const(1)
+    count = Signal(range(period), name=name)
+    last = wire(m, count == period - 1, f"{name}_is_last")
+    with m.If(step):
+        m.d.sync += count.eq(Mux(last, 0, count + 1))
+    return count, last
+
+
+def reduce_pairs(combine: Callable[[T, T], T], items: Sequence[T]) -> list[T]:
+    """One level of a balanced tree. An odd item passes through."""
+    pairs = [combine(left, right) for left, right in zip(items[::2], items[1::2], strict=False)]
+    return pairs + list(items[2 * len(pairs) :])
+
+
+def reduce_tree(combine: Callable[[T, T], T], items: Sequence[T]) -> T:
+    while len(items) > 1:
+        items = reduce_pairs(combine, items)
+    return items[0]
+
+
+def choose(index: Value, options: Sequence[Value]) -> Value:
+    """`options[index]`. An index beyond the last option gives one of them."""
+    for bit in index:
+        options = reduce_pairs(lambda low, high, bit=bit: Mux(bit, high, low), options)  # type: ignore[misc]
+    return options[0]
+
+
+def lookup(index: Value, table: Sequence[int], width: int) -> Value:
+    """`table[index]`, written as one truth table per bit so that it stays in LUTs."""
+    if len(table) == 1:
+        return Const(table[0], width)
+    columns = [sum((entry >> bit & 1) << row for row, entry in enumerate(table)) for bit in range(width)]
+    return Cat((Const(column, 1 << len(index)) >> index)[0] for column in columns)
+
+
+def split(value: Value, widths: Sequence[int]) -> list[Value]:
+    """The inverse of `Cat`."""
+    pieces, start = [], 0
+    for width in widths:
+        pieces.append(value[start : start + width])
+        start += width
+    return pieces
+
+
+def ceil_div(numerator: int, denominator: int) -> int:
+    return -(-numerator // denominator)
