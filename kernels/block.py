@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import hashlib
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from amaranth import ClockDomain, ClockSignal, Fragment, Instance, Module, ResetSignal, Value
@@ -75,7 +77,8 @@ class Library:
         self._pending = [self.modules[self.top]]
         while self._pending:
             self._current = self._pending.pop()
-            self._current.rtlil = self._convert(self._current.block)
+            with _collector_paused():
+                self._current.rtlil = self._convert(self._current.block)
 
     def instantiate(self, block: Block) -> Instance:
         name = block.module_name
@@ -98,3 +101,15 @@ class Library:
         block.build(m)
         text, _ = rtlil.convert_fragment(Fragment.get(m, self), ports, block.module_name, emit_src=False)
         return str(text)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Amaranth makes an object for every bit, and scanning them takes a quarter of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -27,14 +27,18 @@ def register(m: Module, value: Value, name: str, cycles: int = 1) -> Value:
     return value
 
 
-def counter(m: Module, period: int, step: Value, name: str) -> tuple[Value, Value]:
-    """Count the cycles with `step` high, modulo `period`. Returns the count and whether it is the last."""
+def counter(m: Module, period: int, step: Value, name: str, restart: Value | int = 0) -> tuple[Value, Value]:
+    """Count the cycles with `step` high, modulo `period`. Returns the count and whether it is the last.
+
+    A step with `restart` high goes to 0 early.
+    """
     if period == 1:
         return Const(0, 0), Const(1)
     count = Signal(range(period), name=name)
-    last = wire(m, count == period - 1, f"{name}_is_last")
+    # A register, since handshakes depend on it.
+    last = Signal(name=f"{name}_is_last")
     with m.If(step):
-        m.d.sync += count.eq(Mux(last, 0, count + 1))
+        m.d.sync += [count.eq(Mux(last | restart, 0, count + 1)), last.eq((count == period - 2) & (restart == 0))]
     return count, last
 
 

@@ -96,11 +96,12 @@ class QuartetClass:
         """For each shell of the canonical class, its position in this one."""
         bra = (0, 1) if self.la >= self.lb else (1, 0)
         ket = (2, 3) if self.lc >= self.ld else (3, 2)
-        return bra + ket if self.bra_size >= self.ket_size else ket + bra
+        is_bra_first = [self.momenta[shell] for shell in bra] >= [self.momenta[shell] for shell in ket]
+        return bra + ket if is_bra_first else ket + bra
 
     @property
     def canonical(self) -> QuartetClass:
-        """The equivalent class with La ≥ Lb, Lc ≥ Ld and the larger pair first."""
+        """The equivalent class with La ≥ Lb, Lc ≥ Ld and (La, Lb) ≥ (Lc, Ld), as SERI builds them."""
         return QuartetClass(*(self.momenta[shell] for shell in self.canonical_order))
 
 

@@ -1,0 +1,81 @@
+"""A datapath behind stream handshakes."""
+
+from __future__ import annotations
+
+from amaranth import Cat, Const, Module, Signal, Value
+from amaranth.lib import stream
+from amaranth.lib.wiring import In, Out
+
+from seri_gen.kernels.block import Block
+from seri_gen.kernels.dataflow.datapath import Datapath
+from seri_gen.kernels.dataflow.graph import Function
+from seri_gen.kernels.dataflow.schedule import schedule
+from seri_gen.kernels.logic import ceil_div, split
+from seri_gen.kernels.streams import Fifo, credits, transfer
+
+
+class Pipeline(Block):
+    """Streams `function`: one item in every `interval` cycles, `function.beats` beats out for each.
+
+    The datapath runs free. An item enters only when the FIFO behind the datapath has room for its
+    results, so back-pressure never reaches an operator.
+
+    Parameters
+    ----------
+    slack_cycles: how long results may wait, as for a slower sibling, without costing throughput.
+    payload_lag: cycles by which `i.payload` follows its transfer, as when it comes from a memory.
+    block_ram_depth: see `Fifo`.
+    """
+
+    def __init__(
+        self, function: Function, interval: int, *, block_ram_depth: int, slack_cycles: int = 0, payload_lag: int = 0
+    ) -> None:
+        if payload_lag and interval > 1:
+            raise ValueError(f"a lagging payload needs an interval of 1, not {interval}")
+        self.function = function
+        self.schedule = schedule(function, interval)
+        self._datapath = Datapath(self.schedule)
+        self._write_cycle = payload_lag + self.schedule.latency_cycles
+        #: From a transfer on `i` to the first beat on `o`.
+        self.latency_cycles = self._write_cycle + Fifo.LATENCY_CYCLES
+        items = ceil_div(self.latency_cycles + slack_cycles, interval) + 2
+        self._fifo = Fifo(len(self._datapath.o), items * function.beats, block_ram_depth)
+        super().__init__(
+            {
+                "i": In(stream.Signature(sum(function.input_widths))),
+                "o": Out(stream.Signature(sum(function.output_widths))),
+            },
+            label=function.name,
+            parameters=(function.digest, interval, payload_lag, self._fifo.module_name),
+        )
+
+    def parts(self) -> list[tuple[Block, int]]:
+        return [(self._datapath, 1), (self._fifo, 1)]
+
+    def results(self) -> dict[str, Value]:
+        """The fields of `o.payload`, by name."""
+        return dict(zip(self.function.outputs, split(self.o.payload, self.function.output_widths), strict=True))
+
+    def build(self, m: Module) -> None:
+        m.submodules.datapath = datapath = self._datapath
+        m.submodules.fifo = fifo = self._fifo
+        beats = self.function.beats
+
+        has_room = credits(m, fifo.depth, take=transfer(self.i), give=transfer(self.o), cost=beats)
+        in_flight = Signal(self._write_cycle + beats - 1)
+        ages = Cat(transfer(self.i), in_flight)
+        m.d.sync += in_flight.eq(ages)
+        m.d.comb += [
+            self.i.ready.eq(has_room & datapath.accepting),
+            datapath.i.eq(self.i.payload),
+            fifo.i.valid.eq(ages[-beats:].any()),
+            fifo.i.payload.eq(datapath.o),
+        ]
+
+        widths = [port.width for port in self.schedule.output_ports]
+        stored = dict(zip(self.schedule.columns, split(fifo.o.payload, widths), strict=True))
+        fields = [
+            stored[nodes] if nodes in stored else Const(nodes[0].constant_bits, nodes[0].format.width)
+            for nodes in self.function.outputs.values()
+        ]
+        m.d.comb += [self.o.payload.eq(Cat(fields)), self.o.valid.eq(fifo.o.valid), fifo.o.ready.eq(self.o.ready)]

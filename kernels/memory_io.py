@@ -1,0 +1,178 @@
+"""The two ends of a copy: records from memory to its lanes, and their results back."""
+
+from __future__ import annotations
+
+from amaranth import Cat, Const, Module, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from seri_gen.kernels.axi import ADDRESS_BITS, COUNT_BITS, Reader, Writer, read_channels, write_channels
+from seri_gen.kernels.block import Block
+from seri_gen.kernels.cells import Delay, Select
+from seri_gen.kernels.compress import result_beats
+from seri_gen.kernels.design import Design
+from seri_gen.kernels.gearbox import Packer, Unpacker
+from seri_gen.kernels.kernel import Kernel
+from seri_gen.kernels.logic import counter, split, wire
+from seri_gen.kernels.prep import record_beats
+from seri_gen.kernels.streams import Stream, fork, join, transfer
+
+
+def input_item_bits(design: Design) -> int:
+    """The records of one group."""
+    return design.lanes * record_beats(design.lane).bits
+
+
+def output_item_bits(design: Design) -> int:
+    """One beat of every lane."""
+    return design.lanes * result_beats(design.lane).bits
+
+
+def group_bits_per_port(design: Design) -> tuple[int, int]:
+    """What one group takes of each input buffer and of each output buffer."""
+    written = design.lane.gq_cycles * design.outputs.bits_per_port(output_item_bits(design))
+    return design.inputs.bits_per_port(input_item_bits(design)), written
+
+
+def _run_members(channels: wiring.Signature, ports: int) -> dict[str, wiring.Member]:
+    """`start` is a pulse; the number of `groups`, and each buffer's `words` and base, are read with it."""
+    members = {"start": In(1), "groups": In(COUNT_BITS), "words": In(COUNT_BITS), "error": Out(1)}
+    return members | {"base": In(ADDRESS_BITS).array(ports), "axi": Out(channels).array(ports)}
+
+
+def _attach(m: Module, kernel: Kernel, masters: list[Reader] | list[Writer]) -> None:
+    for n, master in enumerate(masters):
+        m.submodules[f"port{n}"] = master
+        wiring.connect(m, wiring.flipped(kernel.axi[n]), master.axi)
+        m.d.comb += [master.start.eq(kernel.start), master.base.eq(kernel.base[n]), master.words.eq(kernel.words)]
+    m.d.sync += kernel.error.eq(Cat(master.error for master in masters).any())
+
+
+def _groups_remain(m: Module, kernel: Kernel, step: Value) -> Value:
+    """High from the cycle after `start` until `step` has been high for each group."""
+    after_this = Signal(range(-1, 1 << COUNT_BITS), init=-1)
+    with m.If(kernel.start):
+        m.d.sync += after_this.eq(kernel.groups - 1)
+    with m.Elif(step):
+        m.d.sync += after_this.eq(after_this - 1)
+    return ~after_this[-1]
+
+
+class Load(Kernel):
+    """Reads a copy's input buffers, and hands each lane one record of each group."""
+
+    def __init__(self, design: Design) -> None:
+        self.ports_layout = ports = design.inputs
+        self._lines = ports.lines(input_item_bits(design))
+        super().__init__(
+            [],
+            [record_beats(design.lane)] * design.lanes,
+            label="load",
+            parameters=(ports, design.lanes, input_item_bits(design)),
+            other_members=_run_members(read_channels(ports.word_bits), ports.count),
+        )
+
+    def _line_register(self) -> Delay:
+        return Delay(self.ports_layout.line_bits, 1, gated=True)
+
+    def parts(self) -> list[tuple[Block, int]]:
+        ports = self.ports_layout
+        parts: list[tuple[Block, int]] = [(Reader(ports.word_bits), ports.count)]
+        if ports.slice_bits < ports.word_bits:
+            parts.append((Unpacker(ports.word_bits, ports.slice_bits), ports.count))
+        return parts + [(self._line_register(), self._lines - 1)] * (self._lines > 1)
+
+    def build(self, m: Module) -> None:
+        ports = self.ports_layout
+        readers = [Reader(ports.word_bits) for _ in range(ports.count)]
+        _attach(m, self, readers)
+        slices = [reader.o for reader in readers]
+        if ports.slice_bits < ports.word_bits:
+            for n, reader in enumerate(readers):
+                m.submodules[f"unpacker{n}"] = unpacker = Unpacker(ports.word_bits, ports.slice_bits)
+                m.d.comb += unpacker.clear.eq(self.start)
+                fork(m, reader.o, [unpacker.i])
+                slices[n] = unpacker.o
+        lines = join(m, slices, "lines")
+
+        _, is_last_line = counter(m, self._lines, transfer(lines), "line")
+        earlier = [lines.payload]
+        for n in range(1, self._lines):
+            m.submodules[f"line{n}"] = held = self._line_register()
+            m.d.comb += [held.i.eq(earlier[0]), held.advance.eq(transfer(lines))]
+            earlier.insert(0, held.o)
+
+        group = stream.Signature(self._lines * ports.line_bits).create(path=("group",))
+        # The padding of the last word must not pass for a record.
+        is_running = _groups_remain(m, self, transfer(group))
+        m.d.comb += [
+            group.payload.eq(Cat(earlier)),
+            group.valid.eq(is_running & lines.valid & is_last_line),
+            lines.ready.eq(is_running & (group.ready | ~is_last_line)),
+        ]
+        fork(m, group, self.o)
+
+
+class Store(Kernel):
+    """The memory side of compress-store: joins the lanes' beats and writes a copy's output buffers.
+
+    `idle` is low from the second cycle after `start` until memory has acknowledged everything.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self.ports_layout = ports = design.outputs
+        self._lines = ports.lines(output_item_bits(design))
+        self._block_ram_depth = design.lane.block_ram_depth
+        beats = result_beats(design.lane)
+        super().__init__(
+            [beats] * design.lanes,
+            [],
+            label="store",
+            parameters=(ports, design.lanes, beats, self._block_ram_depth),
+            other_members=_run_members(write_channels(ports.word_bits), ports.count) | {"idle": Out(1)},
+        )
+
+    def _writer(self) -> Writer:
+        return Writer(self.ports_layout.word_bits, self._block_ram_depth)
+
+    def _line_select(self) -> Select:
+        return Select(self.ports_layout.line_bits, self._lines, registered=False)
+
+    def parts(self) -> list[tuple[Block, int]]:
+        ports = self.ports_layout
+        parts: list[tuple[Block, int]] = [(self._writer(), ports.count)]
+        if ports.slice_bits < ports.word_bits:
+            parts.append((Packer(ports.word_bits, ports.slice_bits), ports.count))
+        return parts + [(self._line_select(), 1)] * (self._lines > 1)
+
+    def _cut_into_lines(self, m: Module, items: Stream) -> Stream:
+        line_bits = self.ports_layout.line_bits
+        options = split(Cat(items.payload, Const(0, line_bits)), [line_bits] * self._lines)
+        lines = stream.Signature(line_bits).create(path=("lines",))
+        line, is_last_line = counter(m, self._lines, transfer(lines), "line")
+        payload = options[0]
+        if self._lines > 1:
+            m.submodules.line_select = select = self._line_select()
+            select.connect(m, line, options)
+            payload = select.o
+        m.d.comb += [lines.payload.eq(payload), lines.valid.eq(items.valid), items.ready.eq(lines.ready & is_last_line)]
+        return lines
+
+    def build(self, m: Module) -> None:
+        ports = self.ports_layout
+        writers = [self._writer() for _ in range(ports.count)]
+        _attach(m, self, writers)
+        m.d.sync += self.idle.eq(Cat(writer.idle for writer in writers).all())
+
+        items = join(m, self.i, "items")
+        sinks = [writer.i for writer in writers]
+        if ports.slice_bits < ports.word_bits:
+            step = wire(m, transfer(items), "step")
+            _, is_last_beat = counter(m, self.inputs[0].per_quartet, step, "beat")
+            is_running = _groups_remain(m, self, step & is_last_beat)
+            for n, writer in enumerate(writers):
+                m.submodules[f"packer{n}"] = packer = Packer(ports.word_bits, ports.slice_bits)
+                m.d.comb += packer.flush.eq(~is_running)
+                fork(m, packer.o, [writer.i])
+                sinks[n] = packer.i
+        fork(m, self._cut_into_lines(m, items), sinks)

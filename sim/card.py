@@ -1,0 +1,214 @@
+"""A simulated card: the compiled accelerator, its HBM, and the registers that a host drives."""
+
+from __future__ import annotations
+
+import ctypes
+import enum
+import logging
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from seri_gen.cache import cached_folder, digest
+from seri_gen.errors import CheckError
+from seri_gen.export.verilog import Verilog
+from seri_gen.kernels.control import ControlBit, Register
+from seri_gen.kernels.design import Design
+from seri_gen.kernels.memory_layout import Buffer
+from seri_gen.kernels.top import PROBE, masters
+from seri_gen.kernels.topology import STORE, Topology
+from seri_gen.sim.stalls import LINK_COUNTS, StageStalls, stall_table, stalled_stage
+from seri_gen.sim.verilator import build_program, toolchain_identity
+
+_log = logging.getLogger(__name__)
+
+_SOURCES = Path(__file__).parent
+#: Python regains control this often, to report progress and to notice Ctrl-C.
+_CYCLES_PER_CALL = 4096
+#: A design is hung after this many cycles, beyond the memory's latency, in which nothing moved.
+_PATIENCE_CYCLES = 5000
+#: Buffers lie this far apart, which also exercises the high words of the pointers.
+_CHANNEL_STRIDE = 1 << 32
+
+
+@dataclass(frozen=True, kw_only=True)
+class MemoryModel:
+    """HBM, in cycles of the kernel's clock. Each master has a channel to itself."""
+
+    channel_bytes_per_cycle: float
+    total_bytes_per_cycle: float
+    #: Of each AXI channel in each cycle, to test that results do not depend on timing.
+    stall_probability: float = 0.0
+    latency_cycles: int
+    seed: int = 0
+
+
+class _MemoryModel(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_double) for name in ("channel_bytes_per_cycle", "total_bytes_per_cycle", "stall_probability")),
+        *((name, ctypes.c_uint64) for name in ("latency_cycles", "seed")),
+    )
+
+
+class _Outcome(enum.IntEnum):
+    RUNNING, DONE, HUNG, FAULT = range(4)
+
+
+def build_harness(design: Design, verilog: Verilog, *, waves: bool = False) -> Path:
+    """The shared library that simulates `verilog`, from the cache if it has been built before."""
+    header = "\n".join(
+        [
+            "#define MASTERS " + " ".join(f"{'WRITER' if m.is_output else 'READER'}({m.bus})" for m in masters(design)),
+            f"#define LINKS {len(Topology(design).links)}",
+            f"#define PROBE {verilog.top}__DOT__{PROBE}\n",
+        ]
+    )
+
+    def fill(folder: Path) -> None:
+        _log.info("Compiling the simulator of %s; later runs take it from the cache", design.lane.quartet_class)
+        (folder / "design.h").write_text(header)
+        build_program(
+            verilog,
+            folder / "harness.so",
+            main=_SOURCES / "harness.cpp",
+            public=[f'public_flat_rd -module "{verilog.top}" -var "{PROBE}"', f'inline -module "{verilog.top}"'],
+            cxx_flags=["-I.."],
+            link_flags=["-shared", "-Wl,-Bsymbolic"],
+            waves=waves,
+        )
+
+    sources = [(_SOURCES / name).read_text() for name in ("harness.cpp", "hbm.h", "verilator.py")]
+    return cached_folder("harness", digest(verilog.text, header, sources, waves, toolchain_identity()), fill) / "harness.so"
+
+
+def _load(path: Path) -> ctypes.CDLL:
+    library = ctypes.CDLL(str(path))
+    pointer, u32, u64, outcome = ctypes.c_void_p, ctypes.c_uint32, ctypes.c_uint64, ctypes.c_int
+    for name, result, arguments in (
+        ("open", pointer, [pointer, ctypes.c_char_p]),
+        ("close", None, [pointer]),
+        ("reset", None, [pointer]),
+        ("cycle", u64, [pointer]),
+        ("fault", ctypes.c_char_p, [pointer]),
+        ("bind", None, [pointer, u32, u64, pointer, u64]),
+        ("write", outcome, [pointer, u32, u32]),
+        ("read", outcome, [pointer, u32, pointer]),
+        ("run", outcome, [pointer, u64, u64, pointer]),
+    ):
+        function = getattr(library, f"harness_{name}")
+        function.restype, function.argtypes = result, arguments
+    return library
+
+
+class SimulatedCard:
+    """Runs jobs cycle by cycle, one after another, without a reset between them.
+
+    `on_progress` is given the number of groups that the current job has finished.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        verilog: Verilog,
+        memory: MemoryModel,
+        *,
+        waves: Path | None = None,
+        on_progress: Callable[[int], None] | None = None,
+    ) -> None:
+        self.design, self._topology = design, Topology(design)
+        self._patience = _PATIENCE_CYCLES + 2 * memory.latency_cycles
+        self._on_progress = on_progress
+        self._library = _load(build_harness(design, verilog, waves=waves is not None))
+        self._handle = self._library.harness_open(ctypes.byref(_MemoryModel(**vars(memory))), os.fsencode(waves or ""))
+        stores = {instance.name for instance in self._topology.instances if instance.stage == STORE}
+        self._into_store = [link.sink.kernel in stores for link in self._topology.links]
+        self._counts = np.zeros(len(self._topology.links), LINK_COUNTS)
+        self._blocked, self._starved = np.zeros((2, len(self._counts)), np.uint64)
+        self._steady_cycles = self._steady_groups = 0
+        #: From start to done, summed over the jobs.
+        self.cycles = 0
+        self.reset()
+
+    def __enter__(self) -> SimulatedCard:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._library.harness_close(self._handle)
+
+    @property
+    def cycles_per_quartet(self) -> float | None:
+        """Of the slowest copy, over the second half of each job. None until a job has had two groups."""
+        return self._steady_cycles / self._steady_groups / self.design.lanes if self._steady_groups else None
+
+    def stalls(self) -> list[StageStalls]:
+        return stall_table(self._topology, self._blocked, self._starved, self.cycles)
+
+    def reset(self) -> None:
+        self._library.harness_reset(self._handle)
+        self._write(Register.GLOBAL_INTERRUPT_ENABLE, 1)
+        self._write(Register.INTERRUPT_ENABLE, 1)
+
+    def run(self, groups: int, inputs: Sequence[Buffer], output_bytes: int) -> list[Buffer]:
+        """One job: the buffers of the input masters in, those of the output masters out."""
+        outputs = self.start(groups, inputs, output_bytes)
+        while not self.advance(_CYCLES_PER_CALL):
+            if self._on_progress:
+                self._on_progress(int(self._counts["received"][self._into_store].min()) // self.design.lane.gq_cycles)
+        self._finish()
+        return outputs
+
+    def start(self, groups: int, inputs: Sequence[Buffer], output_bytes: int) -> list[Buffer]:
+        """Begin a job, and return the output buffers that it will fill."""
+        outputs = [np.zeros(output_bytes, np.uint8) for master in masters(self.design) if master.is_output]
+        # The harness keeps pointers into these.
+        self._buffers = [np.ascontiguousarray(buffer) for buffer in (*inputs, *outputs)]
+        for n, (master, buffer) in enumerate(zip(masters(self.design), self._buffers, strict=True)):
+            base = n * _CHANNEL_STRIDE
+            self._library.harness_bind(self._handle, n, base, buffer.ctypes.data, buffer.nbytes)
+            self._write(master.pointer_offset, base & 0xFFFF_FFFF)
+            self._write(master.pointer_offset + 4, base >> 32)
+        self._write(Register.GROUPS, groups)
+        self._groups = groups
+        self._counts[:] = 0
+        self._counts["mark"] = groups // 2 * self.design.lane.gq_cycles
+        self._start_cycle = self._library.harness_cycle(self._handle)
+        self._write(Register.CONTROL, ControlBit.START)
+        return outputs
+
+    def advance(self, cycles: int) -> bool:
+        """Run for at most `cycles`, and say whether the job is done."""
+        outcome = self._library.harness_run(self._handle, cycles, self._patience, self._counts.ctypes.data)
+        if outcome == _Outcome.HUNG:
+            stage = stalled_stage(self._topology, self._counts, self._groups)
+            raise CheckError(f"the design hung: nothing moved for {self._patience} cycles, and {stage} is stalled")
+        self._check(outcome)
+        return outcome == _Outcome.DONE
+
+    def _finish(self) -> None:
+        self.cycles += self._library.harness_cycle(self._handle) - self._start_cycle
+        self._blocked += self._counts["blocked"]
+        self._starved += self._counts["starved"]
+        if self._groups >= 2:
+            ends = self._counts[self._into_store]
+            self._steady_cycles += int((ends["last_cycle"] - ends["marked_cycle"]).max())
+            self._steady_groups += self._groups - self._groups // 2
+        self._write(Register.INTERRUPT_STATUS, 1)
+        if not self._read(Register.CONTROL) & ControlBit.DONE or self._read(Register.BUS_ERROR):
+            raise CheckError("the kernel raised its interrupt without reporting a clean end")
+
+    def _write(self, offset: int, value: int) -> None:
+        self._check(self._library.harness_write(self._handle, offset, value))
+
+    def _read(self, offset: int) -> int:
+        value = ctypes.c_uint32()
+        self._check(self._library.harness_read(self._handle, offset, ctypes.byref(value)))
+        return value.value
+
+    def _check(self, outcome: int) -> None:
+        if outcome == _Outcome.HUNG:
+            raise CheckError("the design hung: control does not answer on its AXI4-Lite port")
+        if outcome == _Outcome.FAULT:
+            raise CheckError(f"the design broke a rule of AXI: {self._library.harness_fault(self._handle).decode()}")

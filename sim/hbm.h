@@ -1,0 +1,156 @@
+// A model of HBM as AXI4 masters see it: a latency, a bandwidth per channel and one for the card.
+// It also checks each master against the rules of AXI and the bounds of its buffer.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <cstring>
+#include <deque>
+#include <random>
+#include <stdexcept>
+#include <string>
+
+struct MemoryModel {
+    double channel_bytes_per_cycle;
+    double total_bytes_per_cycle;
+    double stall_probability;  // of each channel of each master, in each cycle
+    uint64_t latency_cycles;
+    uint64_t seed;
+};
+
+// Bytes that may move now. Unused bandwidth is kept only briefly.
+class Bandwidth {
+public:
+    void refill(double bytes_per_cycle) { bytes_ = std::min(bytes_, bytes_per_cycle) + bytes_per_cycle; }
+    bool available() const { return bytes_ > 0; }
+    void spend(double bytes) { bytes_ -= bytes; }
+
+private:
+    double bytes_ = 0;
+};
+
+struct Hbm {
+    MemoryModel model{};
+    Bandwidth bandwidth;
+    std::mt19937_64 random;
+    uint64_t cycle = 0;
+
+    bool stalls() {
+        return model.stall_probability > 0 && std::generate_canonical<double, 53>(random) < model.stall_probability;
+    }
+};
+
+struct AddressPins {
+    uint8_t *valid, *ready, *length;
+    uint64_t* address;
+};
+
+struct DataPins {
+    uint8_t *valid, *ready, *last;
+    void* data;
+    size_t bytes;
+};
+
+// One master and the channel behind it. `drive` sets the pins for a cycle; `sample` sees its transfers.
+class Channel {
+public:
+    // A reader has no response pins.
+    Channel(std::string name, AddressPins address, DataPins data, uint8_t* response_valid, uint8_t* response_ready)
+        : name_(std::move(name)), address_(address), data_(data), response_valid_(response_valid),
+          response_ready_(response_ready) {}
+
+    void bind(uint64_t base, uint8_t* buffer, uint64_t size) {
+        base_ = base;
+        buffer_ = buffer;
+        size_ = size;
+    }
+
+    void reset() {
+        bursts_.clear();
+        responses_.clear();
+        offering_ = responding_ = false;
+        *address_.ready = *(writes() ? data_.ready : data_.valid) = 0;
+        if (writes()) *response_valid_ = 0;
+    }
+
+    void drive(Hbm& hbm) {
+        bandwidth_.refill(hbm.model.channel_bytes_per_cycle);
+        *address_.ready = bursts_.size() < kOutstandingBursts && !hbm.stalls();
+        const bool wanted = !bursts_.empty() && (writes() ? *data_.valid : hbm.cycle >= bursts_.front().due);
+        if (!offering_ && wanted && bandwidth_.available() && hbm.bandwidth.available() && !hbm.stalls()) {
+            offering_ = true;
+            bandwidth_.spend(data_.bytes);
+            hbm.bandwidth.spend(data_.bytes);
+            if (!writes()) {
+                std::memcpy(data_.data, buffer_ + bursts_.front().offset, data_.bytes);
+                *data_.last = bursts_.front().words == 1;
+            }
+        }
+        *(writes() ? data_.ready : data_.valid) = offering_;
+        if (writes()) {
+            responding_ |= !responses_.empty() && hbm.cycle >= responses_.front() && !hbm.stalls();
+            *response_valid_ = responding_;
+        }
+    }
+
+    // Returns whether anything moved.
+    bool sample(const Hbm& hbm) {
+        const bool addressed = *address_.valid && *address_.ready;
+        const bool moved = *data_.valid && *data_.ready;
+        if (addressed) accept_burst(hbm);
+        if (moved) move_word(hbm);
+        if (responding_ && *response_ready_) {
+            responses_.pop_front();
+            responding_ = false;
+        }
+        return addressed || moved;
+    }
+
+    void require_idle() const {
+        if (!bursts_.empty() || !responses_.empty()) fail("was still busy when the kernel reported done");
+    }
+
+private:
+    static constexpr size_t kOutstandingBursts = 32;
+    static constexpr uint64_t kPageBytes = 4096;
+
+    struct Burst {
+        uint64_t offset, words, due;
+    };
+
+    bool writes() const { return response_valid_ != nullptr; }
+
+    [[noreturn]] void fail(const std::string& what) const { throw std::runtime_error(name_ + " " + what); }
+
+    void accept_burst(const Hbm& hbm) {
+        const uint64_t address = *address_.address, words = *address_.length + 1u, bytes = words * data_.bytes;
+        if (address % data_.bytes) fail("began a burst inside a word");
+        if (address % kPageBytes + bytes > kPageBytes) fail("crossed a 4 KB boundary");
+        if (address < base_ || address - base_ + bytes > size_) fail("went outside its buffer");
+        bursts_.push_back({address - base_, words, hbm.cycle + hbm.model.latency_cycles});
+    }
+
+    void move_word(const Hbm& hbm) {
+        Burst& burst = bursts_.front();
+        if (writes()) {
+            if (*data_.last != (burst.words == 1)) fail("set WLAST on the wrong word");
+            std::memcpy(buffer_ + burst.offset, data_.data, data_.bytes);
+        }
+        offering_ = false;
+        burst.offset += data_.bytes;
+        if (--burst.words) return;
+        bursts_.pop_front();
+        if (writes()) responses_.push_back(hbm.cycle + hbm.model.latency_cycles);
+    }
+
+    std::string name_;
+    AddressPins address_;
+    DataPins data_;
+    uint8_t *response_valid_, *response_ready_;
+    uint64_t base_ = 0, size_ = 0;
+    uint8_t* buffer_ = nullptr;
+    Bandwidth bandwidth_;
+    std::deque<Burst> bursts_;
+    std::deque<uint64_t> responses_;
+    bool offering_ = false, responding_ = false;
+};
