@@ -69,13 +69,17 @@ class Bursts(Block):
         self._initial_credits, self._most_credits = initial_credits, most_credits
         members = {"give": In(1), "grant": Out(1), "length": Out(range(BURST_WORDS + 1)), "idle": Out(1)}
         super().__init__(
-            _JOB | members | _ADDRESS_CHANNEL, label="bursts", parameters=(word_bits, initial_credits, most_credits)
+            _JOB | members | _ADDRESS_CHANNEL,
+            label="bursts",
+            parameters=(word_bits, initial_credits, most_credits),
         )
 
     def connect(self, m: Module, master: Block, channel: str) -> None:
         """Take the job of `master` and drive its address `channel`."""
         m.d.comb += [getattr(self, name).eq(getattr(master, name)) for name in _JOB]
-        m.d.comb += [getattr(master.axi, channel + name).eq(getattr(self, name)) for name in ("VALID", "ADDR", "LEN")]
+        m.d.comb += [
+            getattr(master.axi, channel + name).eq(getattr(self, name)) for name in ("VALID", "ADDR", "LEN")
+        ]
         m.d.comb += self.READY.eq(getattr(master.axi, channel + "READY"))
 
     def build(self, m: Module) -> None:
@@ -119,7 +123,11 @@ class Reader(Block):
     def __init__(self, word_bits: int) -> None:
         self._fifo = Fifo(word_bits, READ_AHEAD_WORDS, block_ram_depth=0)
         self._bursts = Bursts(word_bits, initial_credits=self._fifo.depth, most_credits=self._fifo.depth)
-        members = {"axi": Out(read_channels(word_bits)), "o": Out(stream.Signature(word_bits)), "error": Out(1)}
+        members = {
+            "axi": Out(read_channels(word_bits)),
+            "o": Out(stream.Signature(word_bits)),
+            "error": Out(1),
+        }
         super().__init__(_JOB | members, label="reader", parameters=word_bits)
 
     def parts(self) -> list[tuple[Block, int]]:
@@ -151,7 +159,9 @@ class Writer(Block):
         self._bursts = Bursts(word_bits, initial_credits=0, most_credits=self._fifo.depth + 1)
         members = {"axi": Out(write_channels(word_bits)), "i": In(stream.Signature(word_bits))}
         super().__init__(
-            _JOB | members | {"idle": Out(1), "error": Out(1)}, label="writer", parameters=self._fifo.module_name
+            _JOB | members | {"idle": Out(1), "error": Out(1)},
+            label="writer",
+            parameters=self._fifo.module_name,
         )
 
     def parts(self) -> list[tuple[Block, int]]:

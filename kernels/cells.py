@@ -97,7 +97,9 @@ class Ram(Block):
             self._build_tiles(m)
             return
         style = "block" if self.in_block_ram else "distributed"
-        m.submodules.words = words = Memory(shape=self.width, depth=self.depth, init=[], attrs={"ram_style": style})
+        m.submodules.words = words = Memory(
+            shape=self.width, depth=self.depth, init=[], attrs={"ram_style": style}
+        )
         writer, reader = words.write_port(), words.read_port()
         m.d.comb += [
             writer.en.eq(self.write),

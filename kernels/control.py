@@ -109,7 +109,9 @@ class Control(Block):
         m.d.comb += self.groups.eq(argument(Register.GROUPS, "groups"))
         for n, pointer in enumerate(self.pointer):
             offset = pointer_offset(n)
-            m.d.comb += pointer.eq(Cat(argument(offset, f"pointer{n}_low"), argument(offset + 4, f"pointer{n}_high")))
+            m.d.comb += pointer.eq(
+                Cat(argument(offset, f"pointer{n}_low"), argument(offset + 4, f"pointer{n}_high"))
+            )
 
         with m.If(writes(Register.CONTROL)):
             m.d.sync += auto_restart.eq(bus.WDATA[7])
@@ -120,7 +122,9 @@ class Control(Block):
         toggled = status ^ Mux(writes(Register.INTERRUPT_STATUS), bus.WDATA[:2], 0)
         reads_control = bus.ARREADY & (read_word == Register.CONTROL // 4)
         m.d.sync += [
-            requested.eq((writes(Register.CONTROL) & bus.WDATA[0]) | Mux(self.finished, auto_restart, requested)),
+            requested.eq(
+                (writes(Register.CONTROL) & bus.WDATA[0]) | Mux(self.finished, auto_restart, requested)
+            ),
             busy.eq((busy | requested) & ~self.finished),
             self.start.eq(requested & ~busy),
             done.eq(self.finished | (done & ~reads_control)),

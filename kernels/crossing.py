@@ -22,7 +22,11 @@ class Hop(Block):
         self.width = width
         widths = {"payload": width, "valid": 1, "credit": 1}
         super().__init__(
-            {f"{side}_{name}": flow(bits) for name, bits in widths.items() for side, flow in (("i", In), ("o", Out))},
+            {
+                f"{side}_{name}": flow(bits)
+                for name, bits in widths.items()
+                for side, flow in (("i", In), ("o", Out))
+            },
             label=f"hop_{width}",
             parameters=width,
         )
@@ -61,7 +65,11 @@ class Crossing(Block):
         valid, payload, credit = transfer(self.i), self.i.payload, transfer(self.o)
         for n, (forward, backward) in enumerate(zip(hops, reversed(hops), strict=True)):
             m.submodules[f"hop{n}"] = forward
-            m.d.comb += [forward.i_valid.eq(valid), forward.i_payload.eq(payload), backward.i_credit.eq(credit)]
+            m.d.comb += [
+                forward.i_valid.eq(valid),
+                forward.i_payload.eq(payload),
+                backward.i_credit.eq(credit),
+            ]
             valid, payload, credit = forward.o_valid, forward.o_payload, backward.o_credit
         m.d.comb += [
             self.i.ready.eq(credits(m, fifo.depth, take=transfer(self.i), give=credit)),

@@ -13,7 +13,7 @@ from seri_gen.kernels.logic import lookup, split, wire
 from seri_gen.kernels.streams import transfer
 
 
-class _Gearbox(Block):
+class Gearbox(Block):
     """Moves data in granules: the largest pieces that divide both a word and a slice."""
 
     def __init__(self, word_bits: int, slice_bits: int, *, packs: bool) -> None:
@@ -21,7 +21,10 @@ class _Gearbox(Block):
             raise ValueError(f"a slice of {slice_bits} bits is not narrower than a word of {word_bits}")
         self.word_bits, self.slice_bits = word_bits, slice_bits
         self.granule_bits = math.gcd(word_bits, slice_bits)
-        self.word_granules, self.slice_granules = word_bits // self.granule_bits, slice_bits // self.granule_bits
+        self.word_granules, self.slice_granules = (
+            word_bits // self.granule_bits,
+            slice_bits // self.granule_bits,
+        )
         wide, narrow = stream.Signature(word_bits), stream.Signature(slice_bits)
         super().__init__(
             {"i": In(narrow), "o": Out(wide), "flush": In(1)}
@@ -36,11 +39,13 @@ class _Gearbox(Block):
 
     def _rotate(self, m: Module, value: Value, granules: Value, direction: int) -> Value:
         for n, bit in enumerate(granules):
-            value = wire(m, Mux(bit, value.rotate_left(direction * self.granule_bits << n), value), f"rotated{n}")
+            value = wire(
+                m, Mux(bit, value.rotate_left(direction * self.granule_bits << n), value), f"rotated{n}"
+            )
         return value
 
 
-class Packer(_Gearbox):
+class Packer(Gearbox):
     """Slices in, words out, without latency. `flush`, high after the last slice, sends a partial word."""
 
     def __init__(self, word_bits: int, slice_bits: int) -> None:
@@ -50,7 +55,9 @@ class Packer(_Gearbox):
         count = self.word_granules
         fill = Signal(range(count))
         held = [Signal(self.granule_bits, name=f"held{n}", reset_less=True) for n in range(count)]
-        completes = wire(m, lookup(fill, [n + self.slice_granules >= count for n in range(count)], 1), "completes")
+        completes = wire(
+            m, lookup(fill, [n + self.slice_granules >= count for n in range(count)], 1), "completes"
+        )
         padded = Cat(self.i.payload, Const(0, self.word_bits - self.slice_bits))
         arriving = self._granules(self._rotate(m, padded, fill, 1))
 
@@ -68,7 +75,7 @@ class Packer(_Gearbox):
         ]
 
 
-class Unpacker(_Gearbox):
+class Unpacker(Gearbox):
     """Words in, slices out, from a register. `clear` drops what is left of the last word."""
 
     def __init__(self, word_bits: int, slice_bits: int) -> None:

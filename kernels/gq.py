@@ -80,7 +80,9 @@ class Quadrature(Kernel):
         self._entries = {
             task: entries
             for task in range(lane.tasks)
-            if (entries := [e for e in range(lane.plane_size) if _input_name(task, e) in self.function.inputs])
+            if (
+                entries := [e for e in range(lane.plane_size) if _input_name(task, e) in self.function.inputs]
+            )
         }
         follows_rr = lane.bp_bypass and part == 0
         super().__init__(
@@ -104,7 +106,10 @@ class Quadrature(Kernel):
         return Ram(width, 2 << ceil_log2(self.lane.planes_per_task), in_block_ram=False)
 
     def parts(self) -> list[tuple[Block, int]]:
-        return [(self._pipeline(), 1), *((self._bank(task), 1) for task in self._entries if self._is_buffered)]
+        return [
+            (self._pipeline(), 1),
+            *((self._bank(task), 1) for task in self._entries if self._is_buffered),
+        ]
 
     def _used_entries(self, planes: Stream, task: int) -> Value:
         fields = split(planes.payload, plane_beats(self.lane).widths)

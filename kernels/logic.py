@@ -38,7 +38,10 @@ def counter(m: Module, period: int, step: Value, name: str, restart: Value | int
     # A register, since handshakes depend on it.
     last = Signal(name=f"{name}_is_last")
     with m.If(step):
-        m.d.sync += [count.eq(Mux(last | restart, 0, count + 1)), last.eq((count == period - 2) & (restart == 0))]
+        m.d.sync += [
+            count.eq(Mux(last | restart, 0, count + 1)),
+            last.eq((count == period - 2) & (restart == 0)),
+        ]
     return count, last
 
 

@@ -44,7 +44,11 @@ def _attach(m: Module, kernel: Kernel, masters: list[Reader] | list[Writer]) -> 
     for n, master in enumerate(masters):
         m.submodules[f"port{n}"] = master
         wiring.connect(m, wiring.flipped(kernel.axi[n]), master.axi)
-        m.d.comb += [master.start.eq(kernel.start), master.base.eq(kernel.base[n]), master.words.eq(kernel.words)]
+        m.d.comb += [
+            master.start.eq(kernel.start),
+            master.base.eq(kernel.base[n]),
+            master.words.eq(kernel.words),
+        ]
     m.d.sync += kernel.error.eq(Cat(master.error for master in masters).any())
 
 
@@ -155,7 +159,11 @@ class Store(Kernel):
             m.submodules.line_select = select = self._line_select()
             select.connect(m, line, options)
             payload = select.o
-        m.d.comb += [lines.payload.eq(payload), lines.valid.eq(items.valid), items.ready.eq(lines.ready & is_last_line)]
+        m.d.comb += [
+            lines.payload.eq(payload),
+            lines.valid.eq(items.valid),
+            items.ready.eq(lines.ready & is_last_line),
+        ]
         return lines
 
     def build(self, m: Module) -> None:

@@ -65,7 +65,9 @@ def task_coefficients(cls: QuartetClass, arithmetic: Arithmetic) -> list[dict[st
 
 
 @functools.lru_cache(maxsize=256)
-def _preparation(cls: QuartetClass, arithmetic: Arithmetic, units: tuple[Function, ...], rounds: int) -> Function:
+def _preparation(
+    cls: QuartetClass, arithmetic: Arithmetic, units: tuple[Function, ...], rounds: int
+) -> Function:
     tasks = task_coefficients(cls, arithmetic)
     outputs = {}
     for unit, function in enumerate(units):

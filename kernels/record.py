@@ -26,12 +26,22 @@ def make_records(lane: Lane, quartets: Quartets) -> Records:
     geometry = quartet_geometry(cls, quartets)
     t2, weights = roots_and_weights(cls.n_rys, geometry.t)
     alpha, beta, gamma, delta = quartets.exponents.T
-    values = {"alpha": alpha, "beta": beta, "gamma": gamma, "delta": delta, "zeta": alpha + beta, "eta": gamma + delta}
+    values = {
+        "alpha": alpha,
+        "beta": beta,
+        "gamma": gamma,
+        "delta": delta,
+        "zeta": alpha + beta,
+        "eta": gamma + delta,
+    }
     values["prefactor"] = geometry.prefactor
     # Shells too far apart to overlap give zeros, and powers of their distance must not overflow on the way.
     overlaps = geometry.prefactor >= np.finfo(np.float32).tiny
     for n, axis in enumerate(AXES):
-        values[f"ab_{axis}"], values[f"cd_{axis}"] = geometry.ab[:, n] * overlaps, geometry.cd[:, n] * overlaps
+        values[f"ab_{axis}"], values[f"cd_{axis}"] = (
+            geometry.ab[:, n] * overlaps,
+            geometry.cd[:, n] * overlaps,
+        )
         values[f"pq_{axis}"] = geometry.pq[:, n]
     for root in range(cls.n_rys):
         values[f"t2_{root}"], values[f"weight_{root}"] = t2[:, root], weights[:, root]
@@ -44,7 +54,9 @@ def as_fields(records: Records) -> Bits:
     return np.ascontiguousarray(records.T, dtype=np.int64)
 
 
-def decode_results(lane: Lane, beats: Bits, first_index: int = 0) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def decode_results(
+    lane: Lane, beats: Bits, first_index: int = 0
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The integrals, `[quartet][a][b][c][d]`, and each quartet's ε."""
     cls = lane.quartet_class
     per_quartet = beats.reshape(cls.bra_size + 1, -1, cls.ket_size)

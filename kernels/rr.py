@@ -101,7 +101,9 @@ class Recurrences(Kernel):
     def _unit(self, function: Function) -> Pipeline:
         lane = self.lane
         interval = lane.period_cycles // lane.rounds
-        slowest = max(schedule(unit_function(lane, u), interval).latency_cycles for u in range(lane.rr_unroll))
+        slowest = max(
+            schedule(unit_function(lane, u), interval).latency_cycles for u in range(lane.rr_unroll)
+        )
         slack = slowest - schedule(function, interval).latency_cycles + SKEW_CYCLES * (lane.rr_split > 1)
         return Pipeline(function, interval, block_ram_depth=lane.block_ram_depth, slack_cycles=slack)
 
@@ -118,4 +120,6 @@ class Recurrences(Kernel):
     def model(self, *inputs: Bits) -> list[Bits]:
         ends = np.cumsum([len(function.inputs) for function in self._functions])
         per_unit = np.split(inputs[0], ends[:-1])
-        return [np.concatenate([f.model(fields) for f, fields in zip(self._functions, per_unit, strict=True)])]
+        return [
+            np.concatenate([f.model(fields) for f, fields in zip(self._functions, per_unit, strict=True)])
+        ]

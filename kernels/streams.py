@@ -20,7 +20,9 @@ def transfer(port: Stream) -> Value:
     return port.valid & port.ready
 
 
-def credits(m: Module, initial: int, *, take: Value, give: Value, cost: int = 1, limit: int | None = None) -> Value:
+def credits(
+    m: Module, initial: int, *, take: Value, give: Value, cost: int = 1, limit: int | None = None
+) -> Value:
     """Whether `cost` credits are in hand. `take` spends that many, and `give` returns one.
 
     The count is kept less `cost`, so that the answer is its sign bit and adds no logic to a handshake.
@@ -35,7 +37,9 @@ def join(m: Module, sources: Sequence[Stream], name: str = "joined") -> Stream:
     payload = Cat(source.payload for source in sources)
     joined = stream.Signature(len(payload)).create(path=(name,))
     m.d.comb += [joined.payload.eq(payload), joined.valid.eq(Cat(source.valid for source in sources).all())]
-    m.d.comb += [source.ready.eq(transfer(joined) if len(sources) > 1 else joined.ready) for source in sources]
+    m.d.comb += [
+        source.ready.eq(transfer(joined) if len(sources) > 1 else joined.ready) for source in sources
+    ]
     return joined
 
 

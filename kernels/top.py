@@ -52,7 +52,9 @@ def masters(design: Design) -> list[Master]:
         for copy in range(design.inp_par):
             for index in range(ports.count):
                 name = f"{'eris' if is_output else 'records'}{copy * ports.count + index}"
-                found.append(Master(name, copy, is_output, index, ports.word_bits, pointer_offset(len(found))))
+                found.append(
+                    Master(name, copy, is_output, index, ports.word_bits, pointer_offset(len(found)))
+                )
     return found
 
 
@@ -69,6 +71,7 @@ class Launcher(Block):
     def __init__(self, design: Design) -> None:
         self._group_bits = group_bits_per_port(design)
         self._word_bits = design.inputs.word_bits, design.outputs.word_bits
+        self.adders = sum(bits.bit_count() for bits in self._group_bits)
         super().__init__(
             {
                 "request": In(1),
@@ -93,7 +96,7 @@ class Launcher(Block):
                     granules = register(m, granules + (self.groups << bit), f"granules{n}_{bit}")
             m.d.sync += self.words[n].eq((granules + per_word - 1) >> exact_log2(per_word))
 
-        settle = self.SETTLE_CYCLES + max(bits.bit_count() for bits in self._group_bits)
+        settle = self.SETTLE_CYCLES + self.adders
         ages = Signal(settle + self.SETTLE_CYCLES)
         waiting = Signal()
         m.d.sync += [
@@ -115,7 +118,9 @@ class Accelerator(Block):
         self._slr_of = slr_of
         members = {f"{CONTROL_BUS}_{name}": member for name, member in AXI_LITE.members.items()}
         for master in masters(design):
-            members |= {f"{master.bus}_{name}": member for name, member in master_pins(master.word_bits).items()}
+            members |= {
+                f"{master.bus}_{name}": member for name, member in master_pins(master.word_bits).items()
+            }
         super().__init__(members | {"interrupt": Out(1)}, label="top", parameters=None)
         self.module_name = top_name(design)
 
@@ -136,7 +141,11 @@ class Accelerator(Block):
             (Control(self.design.axi_masters), 1),
             (Launcher(self.design), 1),
             *((self.topology.make(stage), count) for stage, count in stages.items()),
-            *((Crossing(bits, boundaries), count) for (bits, boundaries), count in crossings.items() if boundaries),
+            *(
+                (Crossing(bits, boundaries), count)
+                for (bits, boundaries), count in crossings.items()
+                if boundaries
+            ),
         ]
 
     def build(self, m: Module) -> None:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 from seri_gen.kernels.arith.formats import Bits
@@ -59,7 +59,10 @@ class LaneTopology:
         sources = {"prep": [End(LOAD, 0)], "bp": slices, gq[0]: slices if lane.bp_bypass else [End("bp", 0)]}
         sources |= {name: [End("prep", part)] for part, name in enumerate(rr)}
         sources |= {name: [End(before, 1)] for before, name in zip(gq, gq[1:], strict=False)}
-        sources |= {"find_bmax": [End(name, 0) for name in gq], "compress": [End("find_bmax", n) for n in (0, 1)]}
+        sources |= {
+            "find_bmax": [End(name, 0) for name in gq],
+            "compress": [End("find_bmax", n) for n in (0, 1)],
+        }
         self.links = [
             Link(source, End(name, index), kernel.inputs[index])
             for name, kernel in self.kernels.items()
@@ -76,6 +79,11 @@ class LaneTopology:
         return streams
 
 
+@lru_cache(maxsize=64)
+def lane_topology(lane: Lane) -> LaneTopology:
+    return LaneTopology(lane)
+
+
 class Instance(NamedTuple):
     """A kernel in a design. Load and store serve all lanes of their copy, so their `lane` is None."""
 
@@ -85,7 +93,11 @@ class Instance(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"copy{self.copy}_{self.stage}" if self.lane is None else f"copy{self.copy}_lane{self.lane}_{self.stage}"
+        return (
+            f"copy{self.copy}_{self.stage}"
+            if self.lane is None
+            else f"copy{self.copy}_lane{self.lane}_{self.stage}"
+        )
 
 
 @dataclass(frozen=True)
@@ -94,9 +106,9 @@ class Topology:
 
     design: Design
 
-    @cached_property
+    @property
     def lane(self) -> LaneTopology:
-        return LaneTopology(self.design.lane)
+        return lane_topology(self.design.lane)
 
     def make(self, stage: str) -> Kernel:
         if stage in (LOAD, STORE):
@@ -107,7 +119,9 @@ class Topology:
     def instances(self) -> list[Instance]:
         found = []
         for copy in range(self.design.inp_par):
-            lanes = [Instance(stage, copy, n) for n in range(self.design.lanes) for stage in self.lane.kernels]
+            lanes = [
+                Instance(stage, copy, n) for n in range(self.design.lanes) for stage in self.lane.kernels
+            ]
             found += [Instance(LOAD, copy), *lanes, Instance(STORE, copy)]
         return found
 

@@ -15,7 +15,9 @@ from seri_gen.errors import InputError
 
 
 def cache_directory(kind: str) -> Path:
-    directory = Path(os.environ.get("SERI_GEN_CACHE") or platformdirs.user_cache_dir("seri-gen")).resolve() / kind
+    directory = (
+        Path(os.environ.get("SERI_GEN_CACHE") or platformdirs.user_cache_dir("seri-gen")).resolve() / kind
+    )
     try:
         directory.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -48,7 +48,10 @@ class MemoryModel:
 
 class _MemoryModel(ctypes.Structure):
     _fields_ = (
-        *((name, ctypes.c_double) for name in ("channel_bytes_per_cycle", "total_bytes_per_cycle", "stall_probability")),
+        *(
+            (name, ctypes.c_double)
+            for name in ("channel_bytes_per_cycle", "total_bytes_per_cycle", "stall_probability")
+        ),
         *((name, ctypes.c_uint64) for name in ("latency_cycles", "seed")),
     )
 
@@ -61,27 +64,36 @@ def build_harness(design: Design, verilog: Verilog, *, waves: bool = False) -> P
     """The shared library that simulates `verilog`, from the cache if it has been built before."""
     header = "\n".join(
         [
-            "#define MASTERS " + " ".join(f"{'WRITER' if m.is_output else 'READER'}({m.bus})" for m in masters(design)),
+            "#define MASTERS "
+            + " ".join(f"{'WRITER' if m.is_output else 'READER'}({m.bus})" for m in masters(design)),
             f"#define LINKS {len(Topology(design).links)}",
             f"#define PROBE {verilog.top}__DOT__{PROBE}\n",
         ]
     )
 
     def fill(folder: Path) -> None:
-        _log.info("Compiling the simulator of %s; later runs take it from the cache", design.lane.quartet_class)
+        _log.info(
+            "Compiling the simulator of %s; later runs take it from the cache", design.lane.quartet_class
+        )
         (folder / "design.h").write_text(header)
         build_program(
             verilog,
             folder / "harness.so",
             main=_SOURCES / "harness.cpp",
-            public=[f'public_flat_rd -module "{verilog.top}" -var "{PROBE}"', f'inline -module "{verilog.top}"'],
+            public=[
+                f'public_flat_rd -module "{verilog.top}" -var "{PROBE}"',
+                f'inline -module "{verilog.top}"',
+            ],
             cxx_flags=["-I.."],
             link_flags=["-shared", "-Wl,-Bsymbolic"],
             waves=waves,
         )
 
     sources = [(_SOURCES / name).read_text() for name in ("harness.cpp", "hbm.h", "verilator.py")]
-    return cached_folder("harness", digest(verilog.text, header, sources, waves, toolchain_identity()), fill) / "harness.so"
+    return (
+        cached_folder("harness", digest(verilog.text, header, sources, waves, toolchain_identity()), fill)
+        / "harness.so"
+    )
 
 
 def _load(path: Path) -> ctypes.CDLL:
@@ -122,7 +134,9 @@ class SimulatedCard:
         self._patience = _PATIENCE_CYCLES + 2 * memory.latency_cycles
         self._on_progress = on_progress
         self._library = _load(build_harness(design, verilog, waves=waves is not None))
-        self._handle = self._library.harness_open(ctypes.byref(_MemoryModel(**vars(memory))), os.fsencode(waves or ""))
+        self._handle = self._library.harness_open(
+            ctypes.byref(_MemoryModel(**vars(memory))), os.fsencode(waves or "")
+        )
         stores = {instance.name for instance in self._topology.instances if instance.stage == STORE}
         self._into_store = [link.sink.kernel in stores for link in self._topology.links]
         self._counts = np.zeros(len(self._topology.links), LINK_COUNTS)
@@ -156,7 +170,9 @@ class SimulatedCard:
         outputs = self.start(groups, inputs, output_bytes)
         while not self.advance(_CYCLES_PER_CALL):
             if self._on_progress:
-                self._on_progress(int(self._counts["received"][self._into_store].min()) // self.design.lane.gq_cycles)
+                self._on_progress(
+                    int(self._counts["received"][self._into_store].min()) // self.design.lane.gq_cycles
+                )
         self._finish()
         return outputs
 
@@ -183,7 +199,9 @@ class SimulatedCard:
         outcome = self._library.harness_run(self._handle, cycles, self._patience, self._counts.ctypes.data)
         if outcome == _Outcome.HUNG:
             stage = stalled_stage(self._topology, self._counts, self._groups)
-            raise CheckError(f"the design hung: nothing moved for {self._patience} cycles, and {stage} is stalled")
+            raise CheckError(
+                f"the design hung: nothing moved for {self._patience} cycles, and {stage} is stalled"
+            )
         self._check(outcome)
         return outcome == _Outcome.DONE
 
@@ -211,4 +229,6 @@ class SimulatedCard:
         if outcome == _Outcome.HUNG:
             raise CheckError("the design hung: control does not answer on its AXI4-Lite port")
         if outcome == _Outcome.FAULT:
-            raise CheckError(f"the design broke a rule of AXI: {self._library.harness_fault(self._handle).decode()}")
+            raise CheckError(
+                f"the design broke a rule of AXI: {self._library.harness_fault(self._handle).decode()}"
+            )

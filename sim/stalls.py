@@ -14,7 +14,16 @@ from seri_gen.kernels.topology import STORE, Topology
 LINK_COUNTS = np.dtype(
     [
         (name, np.uint64)
-        for name in ("sent", "received", "blocked", "starved", "mark", "marked_cycle", "last_cycle", "handshakes")
+        for name in (
+            "sent",
+            "received",
+            "blocked",
+            "starved",
+            "mark",
+            "marked_cycle",
+            "last_cycle",
+            "handshakes",
+        )
     ]
 )
 _SOURCE_VALID, _SOURCE_READY, _SINK_VALID = 1, 2, 4
@@ -33,7 +42,9 @@ class StageStalls:
     blocked: float | None
 
 
-def stall_table(topology: Topology, blocked: Sequence[int], starved: Sequence[int], cycles: int) -> list[StageStalls]:
+def stall_table(
+    topology: Topology, blocked: Sequence[int], starved: Sequence[int], cycles: int
+) -> list[StageStalls]:
     stage_of = {instance.name: instance.stage for instance in topology.instances}
     inputs, outputs = defaultdict(list), defaultdict(list)
     for n, link in enumerate(topology.links):
@@ -44,7 +55,12 @@ def stall_table(topology: Topology, blocked: Sequence[int], starved: Sequence[in
         return sum(int(counts[n]) for n in links) / len(links) / max(cycles, 1) if links else None
 
     return [
-        StageStalls(stage, share(starved, inputs[stage]), share(blocked, inputs[stage]), share(blocked, outputs[stage]))
+        StageStalls(
+            stage,
+            share(starved, inputs[stage]),
+            share(blocked, inputs[stage]),
+            share(blocked, outputs[stage]),
+        )
         for stage in dict.fromkeys(stage_of.values())
     ]
 

@@ -39,7 +39,9 @@ class Dot(Operator):
         if any(format.exponent_bits != self.result.exponent_bits for format in self.operand_formats):
             raise ValueError("the factors and the result of a Dot must have the same exponent_bits")
         if not self.result.precision <= self.window_bits <= 32:
-            raise ValueError(f"window_bits is {self.window_bits}; it must be from {self.result.precision} to 32")
+            raise ValueError(
+                f"window_bits is {self.window_bits}; it must be from {self.result.precision} to 32"
+            )
 
     @property
     def operand_formats(self) -> tuple[FloatFormat, ...]:
@@ -62,17 +64,17 @@ class Dot(Operator):
         return ceil_div(ceil_log2(len(self.terms)), 2)
 
     @property
-    def _product_cycles(self) -> int:
+    def product_cycles(self) -> int:
         return max(1 + self._tree_cycles, *(_multiply_cycles(term) for term in self.terms))
 
     @property
     def latency_cycles(self) -> int:
-        return self._product_cycles + 1 + self._tree_cycles + NORMALISE_CYCLES + 1
+        return self.product_cycles + 1 + self._tree_cycles + NORMALISE_CYCLES + 1
 
     def circuit(self, m: Module, *operands: Value) -> Value:
         fields = (format.fields(value) for format, value in zip(self.operand_formats, operands, strict=True))
         terms = [[next(fields) for _ in term] for term in self.terms]
-        ready = self._product_cycles
+        ready = self.product_cycles
 
         # Exponents carry `biases` biases, which leaves room to put a zero term far below all others.
         biases = max(2, *map(len, terms))
@@ -91,7 +93,9 @@ class Dot(Operator):
             gap = wire(m, (top - exponent)[: len(top)], f"term{n}_gap")
             shift_bits = ceil_log2(len(product))
             shifted = Cat(Mux(gap[shift_bits:].any(), 0, product >> gap[:shift_bits]), Const(0))
-            aligned.append(register(m, shifted ^ sign.replicate(len(shifted)), f"term{n}_aligned").as_signed())
+            aligned.append(
+                register(m, shifted ^ sign.replicate(len(shifted)), f"term{n}_aligned").as_signed()
+            )
             if n % 2:
                 is_zero = Cat(factor.is_zero for factor in term).any()
                 carries.append(register(m, ~is_zero, f"term{n}_carry", ready + 1))
@@ -111,7 +115,8 @@ class Dot(Operator):
             m,
             self.result,
             sign=register(m, total[-1], "sign", NORMALISE_CYCLES),
-            exponent=register(m, register(m, top, "early_exponent", wait - 1) - (-offset), "exponent") - distance,
+            exponent=register(m, register(m, top, "early_exponent", wait - 1) - (-offset), "exponent")
+            - distance,
             fraction=normal[-self.result.precision : -1],
             round_up=normal[-self.result.precision - 1],
             is_zero=~normal[-1],
@@ -134,7 +139,9 @@ class Dot(Operator):
             kept = self.window_bits if n == len(significands) - 1 else _CARRIED_FRACTION_BITS
             dropped = fraction_bits + len(factor) - 1 - kept
             low_bits = max(0, len(factor) - DSP_NARROW_BITS)
-            high = register(m, (product * factor[low_bits:]).shift_right(dropped - low_bits), f"{name}_high{n}")
+            high = register(
+                m, (product * factor[low_bits:]).shift_right(dropped - low_bits), f"{name}_high{n}"
+            )
             if low_bits:
                 low = register(m, (product * factor[:low_bits]).shift_right(dropped), f"{name}_low{n}")
                 high = register(m, (high + low)[: len(high)], f"{name}_product{n}")
@@ -152,7 +159,9 @@ def _multiply_cycles(term: Sequence[FloatFormat]) -> int:
     return sum(ceil_div(factor.precision, DSP_NARROW_BITS) for factor in term[1:])
 
 
-def _pipelined_tree(m: Module, combine: Callable[[Value, Value], Value], items: list[Value], name: str) -> Value:
+def _pipelined_tree(
+    m: Module, combine: Callable[[Value, Value], Value], items: list[Value], name: str
+) -> Value:
     """Reduce `items`, with a register after every second level and after the last."""
     level = 0
     while len(items) > 1:
@@ -187,7 +196,9 @@ def _dot(operands: Bits, precisions: Bits, ends: Bits, window_bits: int, format:
         for operand in range(start, end):
             bits, precision = operands[operand], precisions[operand]
             is_first = operand == start
-            kept = window_bits if operand == end - 1 else precision - 1 if is_first else _CARRIED_FRACTION_BITS
+            kept = (
+                window_bits if operand == end - 1 else precision - 1 if is_first else _CARRIED_FRACTION_BITS
+            )
             dropped = fraction_bits + precision - 1 - kept
             low_bits = 0 if is_first else max(0, precision - DSP_NARROW_BITS)
             for n in range(count):

@@ -43,7 +43,9 @@ class Reciprocal(Operator):
 
     def __post_init__(self) -> None:
         if max(self.source.precision, self.result.precision) > 25:
-            raise ValueError(f"Reciprocal takes at most 25 bits of precision, not {self.source} to {self.result}")
+            raise ValueError(
+                f"Reciprocal takes at most 25 bits of precision, not {self.source} to {self.result}"
+            )
 
     @property
     def operand_formats(self) -> tuple[FloatFormat]:

@@ -61,7 +61,9 @@ class Datapath(Block):
     def _select_patterns(self, port: Port) -> list[Pattern]:
         number = {source: n for n, source in enumerate(port.sources)}
         choices = [number.get(port.by_phase.get(phase, -1), 0) for phase in range(self.schedule.interval)]
-        return [tuple(choice >> bit & 1 for choice in choices) for bit in range((len(number) - 1).bit_length())]
+        return [
+            tuple(choice >> bit & 1 for choice in choices) for bit in range((len(number) - 1).bit_length())
+        ]
 
     def _selected_ports(self) -> Iterator[Port]:
         if self.schedule.select_cycles:
@@ -71,7 +73,9 @@ class Datapath(Block):
             yield from self.schedule.output_ports
 
     def _patterns(self) -> tuple[Pattern, ...]:
-        strobes = [self._strobe(cycle) for cycle in (0, *(self.schedule.ready[n] for n in self.schedule.taps))]
+        strobes = [
+            self._strobe(cycle) for cycle in (0, *(self.schedule.ready[n] for n in self.schedule.taps))
+        ]
         selects = [pattern for port in self._selected_ports() for pattern in self._select_patterns(port)]
         return tuple(dict.fromkeys(strobes + selects))
 
@@ -100,7 +104,9 @@ class Datapath(Block):
         m.d.comb += self.accepting.eq(control[self._strobe(0)])
 
         values: dict[Source, Value] = {}
-        for node, value in zip(plan.function.inputs.values(), split(self.i, plan.function.input_widths), strict=True):
+        for node, value in zip(
+            plan.function.inputs.values(), split(self.i, plan.function.input_widths), strict=True
+        ):
             values[Tap(node, 0)] = value
         units = {unit: Unit(unit.operator) for unit in plan.units}
         values.update((unit, block.o) for unit, block in units.items())
@@ -108,7 +114,9 @@ class Datapath(Block):
         def hold(node: Node, name: str) -> None:
             value = values[plan.unit_of.get(node, Tap(node, 0))]
             for depth, deeper in itertools.pairwise([0, *plan.taps[node]]):
-                m.submodules[f"{name}_after{deeper}"] = delay = Delay(len(value), deeper - depth, gated=shared)
+                m.submodules[f"{name}_after{deeper}"] = delay = Delay(
+                    len(value), deeper - depth, gated=shared
+                )
                 m.d.comb += delay.i.eq(value)
                 if shared:
                     m.d.comb += delay.advance.eq(control[self._strobe(plan.ready[node])])
@@ -128,9 +136,13 @@ class Datapath(Block):
             name = f"{type(unit.operator).__name__.lower()}{n}"
             m.submodules[name] = block
             for index, (operand, port) in enumerate(zip(block.i, plan.operand_ports[unit], strict=True)):
-                m.d.comb += operand.eq(drive(port, shared and not _is_constant(port), f"{name}_operand{index}"))
+                m.d.comb += operand.eq(
+                    drive(port, shared and not _is_constant(port), f"{name}_operand{index}")
+                )
         selected = bool(plan.output_select_cycles)
-        m.d.comb += self.o.eq(Cat(drive(port, selected, f"column{n}") for n, port in enumerate(plan.output_ports)))
+        m.d.comb += self.o.eq(
+            Cat(drive(port, selected, f"column{n}") for n, port in enumerate(plan.output_ports))
+        )
 
 
 def _is_constant(port: Port) -> bool:

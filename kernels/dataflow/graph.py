@@ -181,7 +181,9 @@ class Function:
         number = {node: n for n, node in enumerate(self.nodes)}
         kinds = {operator: n for n, operator in enumerate(self.operator_counts())}
         body = [
-            (kinds[n.operator], [number[x] for x in n.operands]) if n.operator else (n.name, n.constant, n.format)
+            (kinds[n.operator], [number[x] for x in n.operands])
+            if n.operator
+            else (n.name, n.constant, n.format)
             for n in self.nodes
         ]
         outputs = [[number[node] for node in nodes] for nodes in self.outputs.values()]

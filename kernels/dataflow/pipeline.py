@@ -28,7 +28,13 @@ class Pipeline(Block):
     """
 
     def __init__(
-        self, function: Function, interval: int, *, block_ram_depth: int, slack_cycles: int = 0, payload_lag: int = 0
+        self,
+        function: Function,
+        interval: int,
+        *,
+        block_ram_depth: int,
+        slack_cycles: int = 0,
+        payload_lag: int = 0,
     ) -> None:
         if payload_lag and interval > 1:
             raise ValueError(f"a lagging payload needs an interval of 1, not {interval}")
@@ -54,7 +60,9 @@ class Pipeline(Block):
 
     def results(self) -> dict[str, Value]:
         """The fields of `o.payload`, by name."""
-        return dict(zip(self.function.outputs, split(self.o.payload, self.function.output_widths), strict=True))
+        return dict(
+            zip(self.function.outputs, split(self.o.payload, self.function.output_widths), strict=True)
+        )
 
     def build(self, m: Module) -> None:
         m.submodules.datapath = datapath = self._datapath
@@ -78,4 +86,8 @@ class Pipeline(Block):
             stored[nodes] if nodes in stored else Const(nodes[0].constant_bits, nodes[0].format.width)
             for nodes in self.function.outputs.values()
         ]
-        m.d.comb += [self.o.payload.eq(Cat(fields)), self.o.valid.eq(fifo.o.valid), fifo.o.ready.eq(self.o.ready)]
+        m.d.comb += [
+            self.o.payload.eq(Cat(fields)),
+            self.o.valid.eq(fifo.o.valid),
+            fifo.o.ready.eq(self.o.ready),
+        ]

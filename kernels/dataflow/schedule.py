@@ -77,7 +77,9 @@ class Schedule:
 
         self.operand_ports = {unit: self._operand_ports(unit) for unit in self.units}
         self.output_ports = [
-            Port(nodes[0].format.width, dict(self._read(n, first_read + beat) for beat, n in enumerate(nodes)))
+            Port(
+                nodes[0].format.width, dict(self._read(n, first_read + beat) for beat, n in enumerate(nodes))
+            )
             for nodes in self.columns
         ]
         depths = defaultdict(set)
@@ -105,7 +107,9 @@ class Schedule:
             # The smallest units that will do come first.
             offers = [own] * (units_needed * self.interval) + usable[::-1]
             pool_of.update(zip(nodes, offers, strict=False))
-            idle = [pool for pool in idle if not pool[0].operator.can_run(operator)] + offers[len(nodes) :][::-1]
+            idle = [pool for pool in idle if not pool[0].operator.can_run(operator)] + offers[len(nodes) :][
+                ::-1
+            ]
         return pool_of
 
     def _place(self, pool_of: dict[Node, list[SharedUnit]]) -> None:

@@ -17,9 +17,7 @@ _SPELLING = re.compile(r"(?:\[(\w\w)\|?(\w\w)\]|\((\w\w)\|?(\w\w)\)|(\w\w)\|?(\w
 
 def cartesian_powers(momentum: int) -> list[tuple[int, int, int]]:
     """The powers of x, y and z in each component of a shell: xx, xy, xz, yy, yz, zz."""
-    return [
-        (x, y, momentum - x - y) for x in range(momentum, -1, -1) for y in range(momentum - x, -1, -1)
-    ]
+    return [(x, y, momentum - x - y) for x in range(momentum, -1, -1) for y in range(momentum - x, -1, -1)]
 
 
 def shell_size(momentum: int) -> int:
@@ -47,7 +45,9 @@ class QuartetClass:
             return text
         match = _SPELLING.fullmatch("".join(str(text).split()).lower())
         if match is None:
-            raise InputError(f"{text!r} is not a quartet class: name four shells, as in [fd|ps], fdps or 3210")
+            raise InputError(
+                f"{text!r} is not a quartet class: name four shells, as in [fd|ps], fdps or 3210"
+            )
         shells = "".join(pair for pair in match.groups() if pair)
         alphabet = "0123" if shells.isdigit() else SHELL_LETTERS
         for shell in shells:

@@ -60,10 +60,16 @@ def corner_rich_operands(operator, count, seed):
         extreme = rng.choice([0, 0, 1, 2, format.overflow_exponent - 1, format.overflow_exponent], count)
         anywhere = rng.integers(0, format.overflow_exponent, count)
         rarity = 0.3 / len(operator.operand_formats)
-        exponent = np.choose(rng.choice(3, count, p=[1 - 2 * rarity, rarity, rarity]), [near, extreme, anywhere])
+        exponent = np.choose(
+            rng.choice(3, count, p=[1 - 2 * rarity, rarity, rarity]), [near, extreme, anywhere]
+        )
         sparse = rng.integers(0, 8, count) << rng.integers(0, format.fraction_bits, count) & ones
-        fraction = np.choose(rng.integers(0, 3, count), [rng.integers(0, ones + 1, count), sparse, ones - sparse])
-        operands.append(rng.integers(0, 2, count) << format.width - 1 | exponent << format.fraction_bits | fraction)
+        fraction = np.choose(
+            rng.integers(0, 3, count), [rng.integers(0, ones + 1, count), sparse, ones - sparse]
+        )
+        operands.append(
+            rng.integers(0, 2, count) << format.width - 1 | exponent << format.fraction_bits | fraction
+        )
     return operands
 
 
@@ -86,7 +92,9 @@ def run_circuit(operator, operands):
 
 
 def evaluate(operator, *values):
-    operands = [format.encode([value]) for format, value in zip(operator.operand_formats, values, strict=True)]
+    operands = [
+        format.encode([value]) for format, value in zip(operator.operand_formats, values, strict=True)
+    ]
     return operator.result_format.decode(operator.model(*operands))[0]
 
 
@@ -97,7 +105,9 @@ def test_circuit_equals_model_at_the_stated_latency(operator):
 
 
 @pytest.mark.parametrize(
-    ("operator", "ieee"), [(Add(F32), np.add), (Multiply(F32, F32, F32), np.multiply)], ids=["add", "multiply"]
+    ("operator", "ieee"),
+    [(Add(F32), np.add), (Multiply(F32, F32, F32), np.multiply)],
+    ids=["add", "multiply"],
 )
 def test_binary32_matches_the_processor(operator, ieee):
     a, b = corner_rich_operands(operator, 300_000, seed=2)
@@ -139,7 +149,17 @@ def test_max_magnitude(a, b):
 
 @pytest.mark.parametrize(
     ("value", "integer"),
-    [(0, 0), (0.49, 0), (0.5, 1), (-0.5, -1), (2.5, 3), (126.5, 127), (127.5, 127), (-1e9, -127), (np.inf, 127)],
+    [
+        (0, 0),
+        (0.49, 0),
+        (0.5, 1),
+        (-0.5, -1),
+        (2.5, 3),
+        (126.5, 127),
+        (127.5, 127),
+        (-1e9, -127),
+        (np.inf, 127),
+    ],
 )
 def test_to_integer_rounds_away_and_saturates(value, integer):
     assert run_circuit(ToInteger(F32, 8), [F32.encode([value])])[0] == integer & 0xFF

@@ -1,0 +1,158 @@
+"""Cards: their dies, memory and limits, from `configs/`, and their slots, from `floorplans/`."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+
+from seri_gen.errors import InputError
+from seri_gen.plan.amounts import RESOURCE_LABELS, Resources
+from seri_gen.plan.yaml_file import Entry, read_yaml
+
+DEVICES = ("u280", "u55c", "u50")
+FLOORPLANS = ("three_slr", "two_slr")
+MAX_SLRS = 4
+
+# These names end up in Tcl, Makefiles and folder names, so they hold nothing that any of them interprets.
+_NAME = r"[A-Za-z][\w.-]{0,99}", "letters, digits, `_`, `-` and `.`, beginning with a letter"
+_IDENTIFIER = r"[A-Za-z]\w{0,39}", "letters, digits and `_`, beginning with a letter"
+_CLOCK_REGIONS = r"X(\d{1,2})Y(\d{1,2}):X(\d{1,2})Y(\d{1,2})", "two corners, as in X0Y0:X3Y3"
+
+_DEFAULT_SHARES = Resources(lut=0.65, ff=0.5, dsp=0.75, bram36=0.75, uram=0.75)
+_DEFAULT_AXI_MASTERS = 30
+_DEFAULT_BOUNDARY_WIRES = 12_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hbm:
+    channels: int
+    channel_bytes: int
+    channel_gbps: float
+    total_gbps: float
+    latency_ns: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slot:
+    """A region that kernels are pinned to, with `share` of its SLR's resources."""
+
+    name: str
+    slr: int
+    #: None for a whole SLR.
+    clock_regions: str | None = None
+    share: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Device:
+    """The HBM and the shell are at SLR 0."""
+
+    name: str
+    part: str
+    platform: str
+    #: What the shell leaves to the user.
+    slrs: tuple[Resources, ...]
+    #: How much of that a design may take.
+    shares: Resources
+    max_axi_masters: int
+    max_boundary_wires: int
+    hbm: Hbm
+    #: Parts of SLRs, in the order in which data passes through them.
+    slots: tuple[Slot, ...]
+
+    def budget(self, slr: int) -> Resources:
+        return Resources(*(amount * share for amount, share in zip(self.slrs[slr], self.shares, strict=True)))
+
+
+def whole_slr(slr: int) -> Slot:
+    return Slot(name=f"slr{slr}", slr=slr)
+
+
+def _built_in(package: str, name: str) -> Path:
+    return Path(str(resources.files(f"seri_gen.{package}") / f"{name.lower()}.yaml"))
+
+
+def load_device(device: str | os.PathLike[str]) -> Device:
+    """One of `DEVICES`, or a YAML file."""
+    if str(device).lower() in DEVICES:
+        path = _built_in("configs", str(device))
+    elif os.path.exists(device) or re.search(r"[./\\]", str(device)):  # noqa: PTH110
+        path = Path(device)
+    else:
+        raise InputError(f"unknown device {str(device)!r}: choose {', '.join(DEVICES)}, or give a YAML file")
+    keys = read_yaml(
+        path, "device file", ("name", "part", "platform", "slrs", "hbm"), ("limits", "floorplan")
+    )
+    slrs = tuple(map(_slr_resources, keys["slrs"].sequence(MAX_SLRS)))
+    hbm = _hbm(keys["hbm"])
+
+    limits = {}
+    if "limits" in keys:
+        limits = keys["limits"].mapping((), (*RESOURCE_LABELS, "axi_masters", "boundary_wires"))
+    shares = {name: entry.number(0.01, 1) for name, entry in limits.items() if name in RESOURCE_LABELS}
+    masters, wires = limits.get("axi_masters"), limits.get("boundary_wires")
+    return Device(
+        name=keys["name"].text(*_NAME),
+        part=keys["part"].text(*_NAME),
+        platform=keys["platform"].text(*_NAME),
+        slrs=slrs,
+        shares=Resources(**dict(zip(RESOURCE_LABELS, _DEFAULT_SHARES, strict=True)) | shares),
+        # Each master has a channel to itself.
+        max_axi_masters=masters.integer(2, hbm.channels)
+        if masters
+        else min(_DEFAULT_AXI_MASTERS, hbm.channels),
+        max_boundary_wires=wires.integer(0, 10**6) if wires else _DEFAULT_BOUNDARY_WIRES,
+        hbm=hbm,
+        slots=_slots(keys["floorplan"], path.parent, len(slrs)) if "floorplan" in keys else (),
+    )
+
+
+def _slr_resources(slr: Entry) -> Resources:
+    amounts = slr.mapping(("lut", "ff", "dsp", "bram36"), ("uram",))
+    return Resources(**{name: entry.integer(0, 10**8) for name, entry in amounts.items()})
+
+
+def _hbm(hbm: Entry) -> Hbm:
+    keys = hbm.mapping(("channels", "channel_mb", "channel_gbps", "total_gbps", "latency_ns"))
+    return Hbm(
+        channels=keys["channels"].integer(2, 128),
+        channel_bytes=keys["channel_mb"].integer(1, 4096) << 20,
+        channel_gbps=keys["channel_gbps"].number(1, 1000),
+        total_gbps=keys["total_gbps"].number(1, 100_000),
+        latency_ns=keys["latency_ns"].number(1, 10_000),
+    )
+
+
+def _slots(floorplan: Entry, folder: Path, slr_count: int) -> tuple[Slot, ...]:
+    name = floorplan.text()
+    path = _built_in("floorplans", name) if name.lower() in FLOORPLANS else folder / name
+    if not os.path.isfile(path):  # noqa: PTH113
+        floorplan.fail(f"is {name!r}, which is neither a file beside this one nor {' or '.join(FLOORPLANS)}")
+    slots: list[Slot] = []
+    for entry in read_yaml(path, "floorplan", ("slots",))["slots"].sequence(8 * MAX_SLRS):
+        keys = entry.mapping(("name", "slr", "clock_regions", "share"))
+        slot = Slot(
+            name=keys["name"].text(*_IDENTIFIER),
+            slr=keys["slr"].integer(0, slr_count - 1),
+            clock_regions=keys["clock_regions"].text(*_CLOCK_REGIONS),
+            share=keys["share"].number(0.01, 1),
+        )
+        if slot.name in [other.name for other in (*slots, *map(whole_slr, range(slr_count)))]:
+            keys["name"].fail(f"is {slot.name!r}, which another slot or a whole SLR has")
+        if not clock_region_cells(slot):
+            keys["clock_regions"].fail("must give the lower left corner first")
+        for other in slots:
+            if clock_region_cells(slot) & clock_region_cells(other):
+                keys["clock_regions"].fail(f"overlaps the slot {other.name}")
+        slots.append(slot)
+        if sum(other.share for other in slots if other.slr == slot.slr) > 1 + 1e-9:
+            keys["share"].fail(f"takes the shares of SLR{slot.slr} beyond 1")
+    return tuple(slots)
+
+
+def clock_region_cells(slot: Slot) -> set[tuple[int, int]]:
+    left, bottom, right, top = map(int, re.findall(r"\d+", slot.clock_regions or ""))
+    return {(x, y) for x in range(left, right + 1) for y in range(bottom, top + 1)}

@@ -1,0 +1,178 @@
+"""What the cost of each kind of block depends on. `resources.py` multiplies these by fitted weights.
+
+Features describe a block's own logic, without its `parts`.
+"""
+
+from __future__ import annotations
+
+import functools
+
+from amaranth.utils import ceil_log2
+
+from seri_gen.kernels.arith.convert import Convert, ToInteger
+from seri_gen.kernels.arith.dot import Dot
+from seri_gen.kernels.arith.formats import FloatFormat
+from seri_gen.kernels.arith.multiply import Multiply
+from seri_gen.kernels.arith.operator import DSP_NARROW_BITS, Operator, Unit
+from seri_gen.kernels.arith.reciprocal import Reciprocal
+from seri_gen.kernels.block import Block
+from seri_gen.kernels.cells import Delay, Ram, Select
+from seri_gen.kernels.control import Control
+from seri_gen.kernels.crossing import Hop
+from seri_gen.kernels.dataflow.datapath import Sequencer
+from seri_gen.kernels.dataflow.pipeline import Pipeline
+from seri_gen.kernels.gearbox import Gearbox
+from seri_gen.kernels.kernel import Kernel
+from seri_gen.kernels.logic import ceil_div
+from seri_gen.kernels.streams import Fifo
+from seri_gen.kernels.top import Launcher
+
+Features = dict[str, float]
+
+
+def kind(block: Block) -> str:
+    """Blocks of one kind share their weights."""
+    return type(block.operator if isinstance(block, Unit) else block).__name__
+
+
+@functools.singledispatch
+def features(subject: object) -> Features:
+    return {"fixed": 1}
+
+
+@features.register
+def _(unit: Unit) -> Features:
+    return features(unit.operator)
+
+
+@features.register
+def _(operator: Operator) -> Features:
+    return {"result_bits": operator.result_format.width}
+
+
+def _dsps(factor: FloatFormat) -> int:
+    return ceil_div(factor.precision, DSP_NARROW_BITS)
+
+
+@features.register
+def _(multiply: Multiply) -> Features:
+    dsps = _dsps(multiply.b)
+    return {
+        "dsps": dsps,
+        "result_bits": multiply.result.width,
+        "summed_bits": (dsps - 1) * multiply.a.precision,
+    }
+
+
+@features.register
+def _(convert: Convert) -> Features:
+    return {
+        "result_bits": convert.result.width,
+        "rounds": convert.result.precision < convert.source.precision,
+    }
+
+
+@features.register
+def _(convert: ToInteger) -> Features:
+    return {"fixed": 1, "bits": convert.bits, "shifter": convert.bits * ceil_log2(convert.bits)}
+
+
+@features.register
+def _(reciprocal: Reciprocal) -> Features:
+    table_bits = sum(max(column).bit_length() for column in reciprocal.coefficients) << reciprocal.index_bits
+    widths = {"source_bits": reciprocal.source.width, "result_bits": reciprocal.result.width}
+    return {"fixed": 1, "table_bits": table_bits} | widths
+
+
+@features.register
+def _(dot: Dot) -> Features:
+    dsps = [sum(map(_dsps, term[1:])) for term in dot.terms]
+    waits = [dot.product_cycles - cycles for cycles in dsps]
+    return {
+        "fixed": 1,
+        "window": dot.window_bits,
+        "terms": len(dot.terms),
+        "term_bits": len(dot.terms) * dot.window_bits,
+        "dsps": sum(dsps),
+        "wide_factors": sum(_dsps(factor) > 1 for term in dot.terms for factor in term[1:]),
+        "third_factors": sum(len(term) == 3 for term in dot.terms),
+        # From three cycles on, a wait is a shift register.
+        "short_wait_bits": dot.window_bits * sum(wait for wait in waits if wait < 3),
+        "long_wait_bits": dot.window_bits * sum(wait >= 3 for wait in waits),
+        "late_terms": len(dot.terms) * (dot.product_cycles - 2),
+    }
+
+
+@features.register
+def _(delay: Delay) -> Features:
+    if delay.depth < 3:
+        return {"register_bits": delay.width * delay.depth}
+    return {
+        "shift_registers": delay.width * ceil_div(delay.depth, 32),
+        "odd_bits": delay.width * (delay.depth % 32 == 1),
+    }
+
+
+@features.register
+def _(select: Select) -> Features:
+    size = f"inputs_{select.count}" if select.count <= 8 else "many_inputs"
+    bits = select.width * (1 if select.count <= 8 else select.count)
+    return {size: bits, "register_bits": select.width * select.registered}
+
+
+@features.register
+def _(ram: Ram) -> Features:
+    if ram.parts():
+        return {}
+    if ram.in_block_ram:
+        return {"half_blocks": ceil_div(ram.width, 36) * ceil_div(ram.depth, 512)}
+    banks = ceil_div(ram.depth, 64)
+    slices = ceil_div(ram.width, 14) if ram.depth <= 32 else ceil_div(ram.width, 7) * banks
+    return {"slices": slices, "register_bits": ram.width, "bank_selects": ram.width * ceil_div(banks - 1, 3)}
+
+
+@features.register
+def _(fifo: Fifo) -> Features:
+    return {"fixed": 1, "address_bits": ceil_log2(fifo.depth)}
+
+
+@features.register
+def _(sequencer: Sequencer) -> Features:
+    phases, patterns = len(sequencer.patterns[0]), len(sequencer.patterns)
+    return {"phase_bits": ceil_log2(phases), "patterns": patterns, "long_patterns": patterns * (phases > 64)}
+
+
+@features.register
+def _(pipeline: Pipeline) -> Features:
+    return {"fixed": 1, "latency": pipeline.latency_cycles, "beats": pipeline.function.beats}
+
+
+@features.register
+def _(gearbox: Gearbox) -> Features:
+    levels = ceil_log2(gearbox.word_granules)
+    return {f"levels_{levels}": 1, f"slice_bits_at_{levels}": gearbox.slice_bits}
+
+
+@features.register
+def _(hop: Hop) -> Features:
+    return {"fixed": 1, "bits": hop.width}
+
+
+@features.register
+def _(kernel: Kernel) -> Features:
+    streams = [*kernel.inputs, *kernel.outputs]
+    return {
+        "fixed": 1,
+        "streams": len(streams),
+        "count_bits": max(ceil_log2(beats.per_quartet) for beats in streams),
+    }
+
+
+@features.register
+def _(control: Control) -> Features:
+    return {"fixed": 1, "pointers": control.pointer_count}
+
+
+@features.register
+def _(launcher: Launcher) -> Features:
+    return {"fixed": 1, "adders": launcher.adders}

@@ -1,0 +1,59 @@
+"""What "fits" means: each budget of a device, beside what a design takes of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from seri_gen.plan.amounts import RESOURCE_LABELS, Resources
+from seri_gen.plan.device import Device
+from seri_gen.plan.performance import Performance
+
+
+class Limit(NamedTuple):
+    what: str
+    used: float
+    allowed: float
+
+    @property
+    def holds(self) -> bool:
+        return self.used <= self.allowed
+
+    @property
+    def fullness(self) -> float:
+        return self.used / self.allowed if self.allowed else math.inf if self.used else 0.0
+
+    def __str__(self) -> str:
+        text = f"{self.what}: {math.ceil(self.used):,} of the {math.floor(self.allowed):,} allowed"
+        return text if self.holds else f"{text}, {math.ceil(self.used) - math.floor(self.allowed):,} too many"
+
+
+def memory_limits(performance: Performance, device: Device) -> list[Limit]:
+    return [
+        Limit("AXI masters", performance.design.axi_masters, device.max_axi_masters),
+        Limit("HBM traffic in GB/s", performance.hbm_gbps, device.hbm.total_gbps),
+    ]
+
+
+def resource_limits(used: Resources, budget: Resources, where: str) -> list[Limit]:
+    return [
+        Limit(f"{label} {where}", amount, allowed)
+        for label, amount, allowed in zip(RESOURCE_LABELS.values(), used, budget, strict=True)
+    ]
+
+
+def card_budget(device: Device) -> Resources:
+    return sum(map(device.budget, range(len(device.slrs))), Resources())
+
+
+def die_limits(used: Sequence[Resources], wires: Sequence[int], device: Device) -> list[Limit]:
+    limits = [
+        limit
+        for slr, amount in enumerate(used)
+        for limit in resource_limits(amount, device.budget(slr), f"in SLR{slr}")
+    ]
+    return limits + [
+        Limit(f"wires between SLR{slr} and SLR{slr + 1}", count, device.max_boundary_wires)
+        for slr, count in enumerate(wires)
+    ]

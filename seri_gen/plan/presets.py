@@ -1,0 +1,103 @@
+"""The lanes and ports that each preset allows, once the user's choices are laid over it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+
+from seri_gen.chem.quartet_class import QuartetClass
+from seri_gen.kernels.arith.formats import FloatFormat
+from seri_gen.kernels.compress import result_beats
+from seri_gen.kernels.design import AXES, MAX_BP_FIFO_COUNT, Arithmetic, Design, Lane
+from seri_gen.kernels.prep import record_beats
+from seri_gen.plan.device import Device
+from seri_gen.plan.options import DesignOptions
+from seri_gen.plan.performance import choose_ports, paper_ports
+from seri_gen.plan.published import published_build
+
+DEFAULT_BITS = 16
+DEFAULT_MHZ = 240.0
+
+_LANE_OPTIONS = ("rr_unroll", "rr_split", "gq_split", "bp_bypass", "bp_fifo_count")
+
+
+def arithmetic_for(cls: QuartetClass, bits: int) -> Arithmetic:
+    """The narrowest formats that keep the accuracy contract."""
+    if bits > DEFAULT_BITS:
+        return Arithmetic(guard_bits=2)
+    narrow = FloatFormat(8, 17)
+    return Arithmetic(gq_factor=narrow, eri=FloatFormat(8, 20), scale=narrow, guard_bits=2)
+
+
+def _given(options: DesignOptions) -> dict[str, int]:
+    given = {name: value for name in _LANE_OPTIONS if (value := getattr(options, name)) is not None}
+    if "bp_fifo_count" in given:
+        given.setdefault("bp_bypass", given["bp_fifo_count"] == 0)
+    return given
+
+
+def paper_lane(cls: QuartetClass, options: DesignOptions) -> Lane:
+    build, given = published_build(cls), _given(options)
+    parameters = {name: getattr(build, name) for name in _LANE_OPTIONS} | given
+    if "rr_unroll" not in given:
+        parameters["rr_unroll"] = max(
+            parameters["rr_unroll"], min(parameters["rr_split"], len(AXES) * cls.n_rys)
+        )
+    elif "rr_split" not in given:
+        parameters["rr_split"] = min(parameters["rr_split"], parameters["rr_unroll"])
+    return Lane(quartet_class=cls, arithmetic=Arithmetic(), bits=options.bits or DEFAULT_BITS, **parameters)
+
+
+def auto_lanes(cls: QuartetClass, options: DesignOptions) -> list[Lane]:
+    """For each worthwhile number of RR units, the lane with the fewest FIFOs; only the fastest are kept."""
+    given, bits, tasks = _given(options), options.bits or DEFAULT_BITS, len(AXES) * cls.n_rys
+    bypass = bool(given.get("bp_bypass", cls.ket_size == 1))
+
+    def with_unroll(unroll: int) -> Iterator[Lane]:
+        for fifos in range(int(not bypass), MAX_BP_FIFO_COUNT + 1):
+            parameters = {
+                "rr_unroll": unroll,
+                "rr_split": 1,
+                "gq_split": 1,
+                "bp_bypass": bypass,
+                "bp_fifo_count": fifos,
+            }
+            lane = Lane(
+                quartet_class=cls, arithmetic=arithmetic_for(cls, bits), bits=bits, **parameters | given
+            )
+            yield lane
+            if "bp_fifo_count" in given or lane.gq_task_groups == 1 or bypass:
+                break
+
+    unrolls = (
+        [given["rr_unroll"]]
+        if "rr_unroll" in given
+        else range(min(given.get("rr_split", 1), tasks), tasks + 1)
+    )
+    lanes = [min(with_unroll(unroll), key=lambda lane: lane.period_cycles) for unroll in unrolls]
+    fastest = min(lane.period_cycles for lane in lanes)
+    lanes = [lane for lane in lanes if lane.period_cycles == fastest]
+    # More units only pay if they share the tasks more evenly, or keep to one axis each.
+    even = [lane for lane in lanes if lane.rr_unroll % len(AXES) == 0]
+    return list(dict.fromkeys(lanes[:2] + even[:1]))
+
+
+def split_further(lane: Lane, options: DesignOptions) -> Iterator[Lane]:
+    """`lane`, then versions whose smaller kernels are easier to spread over the dies."""
+    for rr_split, gq_split in ((1, 1), (1, 2), (2, 2), (3, 3)):
+        yield dataclasses.replace(
+            lane,
+            rr_split=options.rr_split or min(rr_split, lane.rr_unroll),
+            gq_split=options.gq_split or min(gq_split, lane.quartet_class.bra_size),
+        )
+
+
+def with_ports(lane: Lane, lanes: int, inp_par: int, options: DesignOptions, device: Device) -> Design:
+    mhz, period = options.mhz or DEFAULT_MHZ, lane.period_cycles
+    inputs = choose_ports(lanes * record_beats(lane).bits, period, device.hbm, mhz)
+    beat_bits = lanes * result_beats(lane).bits
+    if options.preset == "paper":
+        outputs = paper_ports(beat_bits, options.num_eris_ports)
+    else:
+        outputs = choose_ports(beat_bits, period // lane.gq_cycles, device.hbm, mhz, options.num_eris_ports)
+    return Design(lane=lane, lanes=lanes, inputs=inputs, outputs=outputs, inp_par=inp_par)

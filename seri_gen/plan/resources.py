@@ -1,0 +1,41 @@
+"""The resource model: a block costs its weighted features plus its parts.
+
+benchmarks/calibrate.py fits the weights to Yosys' counts.
+"""
+
+from __future__ import annotations
+
+import functools
+import json
+from importlib import resources
+
+from seri_gen.kernels.block import Block
+from seri_gen.plan.amounts import Resources
+from seri_gen.plan.features import features, kind
+
+WEIGHTS_FILE = "resource_weights.json"
+
+_by_module: dict[str, Resources] = {}
+
+
+@functools.cache
+def _weights() -> dict[str, dict[str, Resources]]:
+    kinds = json.loads(resources.files("seri_gen.configs").joinpath(WEIGHTS_FILE).read_text())["weights"]
+    return {
+        name: {feature: Resources(**cost) for feature, cost in costs.items()} for name, costs in kinds.items()
+    }
+
+
+def own_resources(block: Block) -> Resources:
+    weights = _weights()[kind(block)]
+    return sum(
+        (weights[feature] * amount for feature, amount in features(block).items() if amount), Resources()
+    )
+
+
+def estimate(block: Block) -> Resources:
+    """Modelled resources of a block and everything in it."""
+    if block.module_name not in _by_module:
+        parts = (estimate(part) * count for part, count in block.parts())
+        _by_module[block.module_name] = sum(parts, own_resources(block))
+    return _by_module[block.module_name]

@@ -1,0 +1,88 @@
+"""The search of the `auto` preset: the most lanes that the device holds."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+
+from seri_gen.chem.quartet_class import QuartetClass
+from seri_gen.kernels.design import Design, Lane
+from seri_gen.kernels.topology import lane_topology
+from seri_gen.plan.amounts import Resources
+from seri_gen.plan.device import Device
+from seri_gen.plan.limits import card_budget, die_limits, memory_limits
+from seri_gen.plan.options import DesignOptions
+from seri_gen.plan.performance import performance
+from seri_gen.plan.placement import Placement, memory_side_resources, place
+from seri_gen.plan.presets import DEFAULT_MHZ, auto_lanes, split_further, with_ports
+from seri_gen.plan.resources import estimate
+
+#: Left free in every budget, so that the model's error does not take a design over its limits.
+HEADROOM = 0.015
+#: More lanes behind one set of ports would deepen the logic of their handshakes.
+MOST_LANES = 12
+#: Splitting kernels only helps when a lane is a good part of a die.
+_SPLIT_UP_TO_LANES = 8
+_BLOCK_RAM_DEPTHS = (128, 64, 1024)
+
+
+def lane_resources(lane: Lane) -> Resources:
+    return sum(map(estimate, lane_topology(lane).kernels.values()), Resources())
+
+
+def _fullness(used: Resources, device: Device) -> float:
+    """Of the scarcest resource of the whole card."""
+    return max(amount / max(allowed, 1) for amount, allowed in zip(used, card_budget(device), strict=True))
+
+
+def _shapes(lane: Lane, options: DesignOptions, device: Device) -> list[Design]:
+    """Copies and lanes that the memory system can serve, fastest first and then fewest lanes first."""
+    designs = []
+    for lanes in [options.lanes] if options.lanes else range(1, MOST_LANES + 1):
+        one = with_ports(lane, lanes, 1, options, device)
+        speed = performance(one, device.hbm, options.mhz or DEFAULT_MHZ)
+        most = int(min(limit.allowed // limit.used for limit in memory_limits(speed, device)))
+        designs += [
+            (-copies * speed.eris_per_cycle, lanes, dataclasses.replace(one, inp_par=copies))
+            for copies in range(1, most + 1)
+            if options.inp_par in (None, copies)
+        ]
+    return [design for *_, design in sorted(designs, key=lambda entry: (round(entry[0], 6), entry[1]))]
+
+
+def _candidates(lanes: list[Lane], options: DesignOptions, device: Device) -> Iterator[Design]:
+    """The designs that the card as a whole could hold, best first."""
+    costs = {lane: lane_resources(lane) for lane in lanes}
+    for shape in _shapes(lanes[0], options, device):
+        count = shape.inp_par * shape.lanes
+        if all(_fullness(cost * count, device) > 1 for cost in costs.values()):
+            continue
+        memory_side = memory_side_resources(shape)
+        fullness = {lane: _fullness(cost * count + memory_side, device) for lane, cost in costs.items()}
+        lane = min(lanes, key=fullness.__getitem__)
+        if fullness[lane] <= 1 - HEADROOM:
+            splits = dict.fromkeys(split_further(lane, options)) if count <= _SPLIT_UP_TO_LANES else [lane]
+            yield from (dataclasses.replace(shape, lane=split) for split in splits)
+
+
+def search(cls: QuartetClass, options: DesignOptions, device: Device) -> tuple[Design, Placement]:
+    """The fastest design that fits or, if none does, the smallest that the options allow."""
+    cheapest = min(auto_lanes(cls, options), key=lambda lane: lane_resources(lane).lut)
+    variants = [dataclasses.replace(cheapest, block_ram_depth=depth) for depth in _BLOCK_RAM_DEPTHS]
+    lanes = list(dict.fromkeys(variants + auto_lanes(cls, options)))
+    candidates = _candidates(lanes, options, device)
+    if options.inp_par and not options.lanes:
+        # A given number of copies does not make each copy grow beyond what a full card would use.
+        full, _ = search(cls, dataclasses.replace(options, inp_par=None), device)
+        same = dataclasses.replace(full, inp_par=options.inp_par)
+        smaller = (design for design in candidates if design.lanes <= full.lanes)
+        candidates = itertools.chain([same] * (options.inp_par <= full.inp_par), smaller)
+    for design in candidates:
+        placement = place(design, device, HEADROOM)
+        limits = die_limits([used * (1 / (1 - HEADROOM)) for used in placement.used], placement.wires, device)
+        if all(limit.holds for limit in limits):
+            return design, placement
+    *_, finest = split_further(cheapest, options)
+    design = with_ports(finest, options.lanes or 1, options.inp_par or 1, options, device)
+    return design, place(design, device)
