@@ -16,7 +16,6 @@ from pathlib import Path
 from seri_gen.cache import cached_folder, digest
 from seri_gen.errors import InputError, SeriGenError
 from seri_gen.export.verilog import Verilog
-from seri_gen.kernels.arith.operator import Unit
 
 # Verilator writes code for each instance and then merges functions that are alike. An operator's
 # instances stay alike only if the dataflow optimiser is off and their inputs remain variables,
@@ -81,11 +80,11 @@ def _runtime(name: str) -> Path:
 
 def _configuration(verilog: Verilog, public: Iterable[str]) -> str:
     lines = ["`verilator_config", *public]
-    for name, definition in verilog.library.modules.items():
-        if isinstance(definition.block, Unit):
+    for name, children in verilog.children.items():
+        if name in verilog.operand_counts:
             lines.append(f'no_inline -module "{name}"')
-            lines += [f'public_flat_rd -module "{name}" -var "i{n}"' for n in range(len(definition.block.i))]
-        elif not definition.children:
+            lines += [f'public_flat_rd -module "{name}" -var "i{n}"' for n in range(verilog.operand_counts[name])]
+        elif not children:
             lines.append(f'inline -module "{name}"')
     return "\n".join(lines) + "\n"
 
@@ -101,14 +100,18 @@ def build_program(
     waves: bool = False,
     vpi: bool = False,
     optimise: bool = True,
+    top: str | None = None,
 ) -> None:
-    """Link the design and `main` into `target`. `public` has configuration lines that expose signals."""
+    """Link the design and `main` into `target`. `public` has configuration lines that expose signals.
+
+    `top` names a module to simulate in place of the design's own top.
+    """
     folder = target.parent / "objects"
     folder.mkdir()
     (folder / "design.v").write_text(verilog.text)
     (folder / "design.vlt").write_text(_configuration(verilog, public))
     features = ["--trace"] * waves + ["--vpi"] * vpi
-    sources = ["--top-module", verilog.top, "design.vlt", "design.v"]
+    sources = ["--top-module", top or verilog.top, "design.vlt", "design.v"]
     run_verilator([*_VERILATOR_FLAGS, *features, "--Mdir", ".", *sources], folder)
 
     # A few large units, since reading the design's headers is much of the work for a small one.

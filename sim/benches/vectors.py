@@ -1,0 +1,91 @@
+"""What a simulator is told about each bench. It crosses to that process as JSON."""
+
+from __future__ import annotations
+
+from typing import Literal, TypedDict
+
+#: In the simulator's working folder: the list of benches.
+BENCHES_FILE = "benches.json"
+
+#: The module that holds everything under test, and the name of the accelerator in it.
+FIXTURE, TOP = "fixture", "top"
+
+CLOCK_PERIOD_NS = 2
+#: No AXI burst may cross a multiple of this.
+PAGE_BYTES = 4096
+
+
+def pin_name(instance: str, port: str) -> str:
+    """The fixture's signal on a port. cocotbext-axi looks for lower case."""
+    return f"{instance}_{port}".lower()
+
+
+def output_file(bench: str, job: int, master: str) -> str:
+    """Where a bench of the top module leaves the buffer that a master wrote."""
+    return f"{bench}.{job}.{master}.bin"
+
+
+class StreamVectors(TypedDict):
+    widths: list[int]
+    per_quartet: int
+    #: `[beat][field]`; a negative field is undefined.
+    beats: list[list[int]]
+
+
+class KernelBench(TypedDict):
+    kind: Literal["kernel"]
+    name: str
+    seed: int
+    period_cycles: int
+    #: The kernel has hung after so many cycles without a transfer.
+    patience_cycles: int
+    inputs: list[StreamVectors]
+    outputs: list[StreamVectors]
+
+
+class MasterPort(TypedDict):
+    name: str
+    bus: str
+    is_output: bool
+    word_bytes: int
+    pointer_offset: int
+
+
+class BufferVectors(TypedDict):
+    base: int
+    #: In hexadecimal: the records, or what an output buffer holds before the job.
+    contents: str
+    #: The word whose access is answered with SLVERR.
+    faulty_word: int | None
+
+
+class JobVectors(TypedDict):
+    groups: int
+    #: One for each master.
+    buffers: list[BufferVectors]
+    #: The job is cut short by a reset, soon after the first transfer on this channel.
+    reset_after: Literal["r", "w"] | None
+
+
+class TopBench(TypedDict):
+    kind: Literal["top"]
+    name: str
+    seed: int
+    patience_cycles: int
+    pauses: bool
+    control_bus: str
+    groups_offset: int
+    masters: list[MasterPort]
+    jobs: list[JobVectors]
+
+
+class PowerUpBench(TypedDict):
+    kind: Literal["power_up"]
+    name: str
+    cycles: int
+    clocks: list[str]
+    #: Paths from the fixture, with dots.
+    handshakes: list[str]
+
+
+Bench = KernelBench | TopBench | PowerUpBench

@@ -1,0 +1,131 @@
+"""Runs the cocotb testbenches on a design's exported Verilog, and judges what the top module wrote."""
+
+from __future__ import annotations
+
+import dataclasses
+import fnmatch
+import functools
+import tempfile
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from seri_gen.chem.accuracy import Accuracy
+from seri_gen.chem.quartets import Quartets, random_quartets
+from seri_gen.chem.reference import reference_eris
+from seri_gen.errors import CheckError, InputError
+from seri_gen.export.verilog import Verilog, to_verilog
+from seri_gen.kernels.arith.formats import Bits
+from seri_gen.kernels.design import Design
+from seri_gen.kernels.memory_layout import result_fields
+from seri_gen.kernels.record import decode_results
+from seri_gen.kernels.top import Accelerator, masters
+from seri_gen.kernels.topology import lane_topology
+from seri_gen.sim import stimulus
+from seri_gen.sim.benches.vectors import TOP, Bench, output_file
+from seri_gen.sim.cocotb_runner import SIMULATORS, BenchResult, require_simulator, run_fixture
+from seri_gen.sim.fixture import Fixture
+from seri_gen.sim.stimulus import Job
+
+__all__ = ["SIMULATORS", "BenchResult", "design_fixture", "run_benches"]
+
+_SAMPLE_QUARTETS = 300
+
+
+def design_fixture(design: Design, slr_of: Mapping[str, int], verilog: Verilog | None = None) -> Fixture:
+    """The top module and, beside it, one of each kernel of a lane."""
+    top = Accelerator(design, slr_of)
+    return Fixture(verilog or to_verilog(top), {TOP: top, **lane_topology(design.lane).kernels})
+
+
+def run_benches(
+    design: Design,
+    slr_of: Mapping[str, int],
+    *,
+    simulator: str = "verilator",
+    seed: int = 0,
+    only: Collection[str] | None = None,
+    verilog: Verilog | None = None,
+    offsets: Mapping[str, int] | None = None,
+) -> list[BenchResult]:
+    """A result for each bench: `power_up` (Icarus only), the kernels by stage name, then `top_*`.
+
+    Parameters
+    ----------
+    only: names of the benches to run, or patterns such as `rr*`.
+    verilog: the design's export, if it is at hand.
+    offsets: the register offsets of the arguments, if not those of `stimulus.argument_offsets`.
+    """
+    require_simulator(simulator)
+    if seed < 0:
+        raise InputError(f"the seed is {seed}; it must be zero or more")
+    offsets = offsets or stimulus.argument_offsets(design)
+    jobs = stimulus.top_jobs(design, seed)
+    fixture = design_fixture(design, slr_of, verilog)
+    benches: list[Bench] = [stimulus.power_up_bench(fixture)] if simulator == "icarus" else []
+    benches += stimulus.kernel_benches(design.lane, seed)
+    benches += [stimulus.top_bench(design, name, jobs[name], offsets, seed) for name in jobs]
+    if only is not None:
+        benches = _select(benches, [only] if isinstance(only, str) else only)
+    with tempfile.TemporaryDirectory(prefix="seri-gen-") as name:
+        folder = Path(name)
+        results = run_fixture(fixture, benches, simulator, folder)
+        judge = _Judge(design, seed, folder)
+        return [judge.review(result, jobs.get(result.name, [])) for result in results]
+
+
+def _select(benches: Sequence[Bench], patterns: Collection[str]) -> list[Bench]:
+    names = [bench["name"] for bench in benches]
+    for pattern in patterns or [""]:
+        if not fnmatch.filter(names, pattern):
+            raise InputError(f"no testbench is called {pattern!r}; there are {', '.join(names)}")
+    return [bench for bench in benches if any(fnmatch.fnmatch(bench["name"], p) for p in patterns)]
+
+
+class _Judge:
+    """Compares the buffers that benches left in `folder` with the model and with the reference."""
+
+    def __init__(self, design: Design, seed: int, folder: Path) -> None:
+        self._design, self._lane, self._seed, self._folder = design, design.lane, seed, folder
+
+    def review(self, result: BenchResult, jobs: Sequence[Job]) -> BenchResult:
+        writers = [master.name for master in masters(self._design) if master.is_output]
+        for n, job in enumerate(jobs):
+            if not (result.passed and job.is_clean and len(job.quartets)):
+                continue
+            files = [self._folder / output_file(result.name, n, name) for name in writers]
+            buffers = [np.fromfile(file, np.uint8) for file in files]
+            found = result_fields(self._design, buffers, len(job.quartets))
+            try:
+                self._check_against_model(job.quartets, found)
+                self._check_against_reference(job.quartets, found)
+            except CheckError as error:
+                return dataclasses.replace(result, passed=False, message=f"job {n}: {error}")
+        return result
+
+    def _check_against_model(self, quartets: Quartets, found: Bits) -> None:
+        expected = stimulus.model_results(self._lane, quartets)
+        if len(differences := np.argwhere((found != expected).T)):
+            column, field = differences[0]
+            quartet, beat = divmod(column, self._lane.gq_cycles)
+            raise CheckError(
+                f"quartet {quartet}, beat {beat}: field {field} is {found[field, column]:#x} in memory, "
+                f"and the model has {expected[field, column]:#x}"
+            )
+
+    def _check_against_reference(self, quartets: Quartets, found: Bits) -> None:
+        accuracy = Accuracy(self._lane.bits)
+        accuracy.add(*self._with_exact(quartets, found))
+        accuracy.add(*self._model_sample)
+        if not accuracy.passed:
+            raise CheckError(f"the results equal the model, but not the reference: {accuracy.failure}")
+
+    def _with_exact(self, quartets: Quartets, beats: Bits) -> tuple[np.ndarray, np.ndarray]:
+        return decode_results(self._lane, beats)[0], reference_eris(self._lane.quartet_class, quartets)
+
+    @functools.cached_property
+    def _model_sample(self) -> tuple[np.ndarray, np.ndarray]:
+        """The contract allows a share of outliers, and a job alone has too few quartets to measure it."""
+        quartets = random_quartets(self._lane.quartet_class, _SAMPLE_QUARTETS, self._seed)
+        return self._with_exact(quartets, stimulus.model_results(self._lane, quartets))
