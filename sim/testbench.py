@@ -15,7 +15,7 @@ from seri_gen.chem.accuracy import Accuracy
 from seri_gen.chem.quartets import Quartets, random_quartets
 from seri_gen.chem.reference import reference_eris
 from seri_gen.errors import CheckError, InputError
-from seri_gen.export.verilog import Verilog, to_verilog
+from seri_gen.export.verilog import Verilog, design_verilog
 from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.design import Design
 from seri_gen.kernels.memory_layout import result_fields
@@ -35,8 +35,8 @@ _SAMPLE_QUARTETS = 300
 
 def design_fixture(design: Design, slr_of: Mapping[str, int], verilog: Verilog | None = None) -> Fixture:
     """The top module and, beside it, one of each kernel of a lane."""
-    top = Accelerator(design, slr_of)
-    return Fixture(verilog or to_verilog(top), {TOP: top, **lane_topology(design.lane).kernels})
+    blocks = {TOP: Accelerator(design, slr_of), **lane_topology(design.lane).kernels}
+    return Fixture(verilog or design_verilog(design, slr_of), blocks)
 
 
 def run_benches(

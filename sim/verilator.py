@@ -72,10 +72,13 @@ def _compile(units: Sequence[tuple[Path, str]], flags: Sequence[str], folder: Pa
 
 
 def _runtime(name: str) -> Path:
-    def fill(folder: Path) -> None:
-        _compile([(verilator_root() / "include" / f"{name}.cpp", "-O1")], [], folder)
+    # cocotb's library calls the VPI functions of the program that loads it.
+    flags = ["-fvisibility=default"] * (name == "verilated_vpi")
 
-    return cached_folder("runtime", digest(name, toolchain_identity()), fill) / f"{name}.o"
+    def fill(folder: Path) -> None:
+        _compile([(verilator_root() / "include" / f"{name}.cpp", "-O1")], flags, folder)
+
+    return cached_folder("runtime", digest(name, flags, toolchain_identity()), fill) / f"{name}.o"
 
 
 def _configuration(verilog: Verilog, public: Iterable[str]) -> str:
