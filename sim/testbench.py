@@ -119,7 +119,10 @@ class _Judge:
         accuracy.add(*self._with_exact(quartets, found))
         accuracy.add(*self._model_sample)
         if not accuracy.passed:
-            raise CheckError(f"the results equal the model, but not the reference: {accuracy.failure}")
+            raise CheckError(
+                f"the results equal the model, but not the reference: {accuracy.failure} "
+                f"(of {len(quartets)} quartets from the RTL, then {_SAMPLE_QUARTETS} from the model)"
+            )
 
     def _with_exact(self, quartets: Quartets, beats: Bits) -> tuple[np.ndarray, np.ndarray]:
         return decode_results(self._lane, beats)[0], reference_eris(self._lane.quartet_class, quartets)
