@@ -185,7 +185,7 @@ class Accelerator(Block):
             sink = kernels[link.sink.kernel].i[link.sink.index]
             handshakes += [source.valid, source.ready, sink.valid, sink.ready]
             if boundaries := self.boundaries(link):
-                m.submodules[f"{link.name}_crossing"] = crossing = Crossing(link.beats.bits, boundaries)
+                m.submodules[link.crossing_name] = crossing = Crossing(link.beats.bits, boundaries)
                 fork(m, source, [crossing.i])
                 source = crossing.o
             fork(m, source, [sink])

@@ -5,6 +5,7 @@ The top module, the bit-exact model, the floorplanner and the stall table all re
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
@@ -37,8 +38,9 @@ class Link(NamedTuple):
     beats: Beats
 
     @property
-    def name(self) -> str:
-        return f"{self.sink.kernel}_i{self.sink.index}"
+    def crossing_name(self) -> str:
+        """The instance that carries the link, if its ends are on different dies."""
+        return f"{self.sink.kernel}_i{self.sink.index}_crossing"
 
 
 class LaneTopology:
@@ -58,7 +60,7 @@ class LaneTopology:
         slices = [End(name, 0) for name in rr]
         sources = {"prep": [End(LOAD, 0)], "bp": slices, gq[0]: slices if lane.bp_bypass else [End("bp", 0)]}
         sources |= {name: [End("prep", part)] for part, name in enumerate(rr)}
-        sources |= {name: [End(before, 1)] for before, name in zip(gq, gq[1:], strict=False)}
+        sources |= {name: [End(before, 1)] for before, name in itertools.pairwise(gq)}
         sources |= {
             "find_bmax": [End(name, 0) for name in gq],
             "compress": [End("find_bmax", n) for n in (0, 1)],

@@ -1,6 +1,11 @@
-"""Generator and cycle-accurate simulator for FPGA accelerators of electron repulsion integrals."""
+"""Generator and cycle-accurate simulator for FPGA accelerators of electron repulsion integrals.
 
+The names in `__all__` are the public API. Every other module may change between releases.
+"""
+
+import importlib
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
@@ -8,3 +13,60 @@ __version__ = "0.1.0"
 _parent = Path(__file__).resolve().parent.parent
 if not (_parent / "seri_gen" / "kernels").is_dir():
     __path__.append(str(_parent))
+
+if TYPE_CHECKING:
+    from seri_gen.chem.quartet_class import QuartetClass
+    from seri_gen.chem.quartets import Quartets, load_quartets
+    from seri_gen.errors import CheckError, InputError, SeriGenError
+    from seri_gen.export.project import generate
+    from seri_gen.export.utilisation import synth
+    from seri_gen.host.batches import run_on_card
+    from seri_gen.host.inputs import molecule_quartets
+    from seri_gen.host.simulation import simulate
+    from seri_gen.host.sweeping import sweep
+    from seri_gen.host.verification import verify
+    from seri_gen.plan.planner import make_plan
+
+# Imported on first use, so that a script pays only for the layers that it needs.
+_HOMES = {
+    "CheckError": "errors",
+    "InputError": "errors",
+    "QuartetClass": "chem.quartet_class",
+    "Quartets": "chem.quartets",
+    "SeriGenError": "errors",
+    "generate": "export.project",
+    "load_quartets": "chem.quartets",
+    "make_plan": "plan.planner",
+    "molecule_quartets": "host.inputs",
+    "run_on_card": "host.batches",
+    "simulate": "host.simulation",
+    "sweep": "host.sweeping",
+    "synth": "export.utilisation",
+    "verify": "host.verification",
+}
+__all__ = [
+    "CheckError",
+    "InputError",
+    "QuartetClass",
+    "Quartets",
+    "SeriGenError",
+    "generate",
+    "load_quartets",
+    "make_plan",
+    "molecule_quartets",
+    "run_on_card",
+    "simulate",
+    "sweep",
+    "synth",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -20,6 +20,8 @@ from seri_gen.kernels.design import Design
 from seri_gen.kernels.memory_layout import Buffer
 from seri_gen.kernels.top import PROBE, masters
 from seri_gen.kernels.topology import STORE, Topology
+from seri_gen.plan.device import Hbm
+from seri_gen.plan.performance import bytes_per_cycle
 from seri_gen.sim.stalls import LINK_COUNTS, StageStalls, stall_table, stalled_stage
 from seri_gen.sim.verilator import build_program, toolchain_identity
 
@@ -44,6 +46,16 @@ class MemoryModel:
     stall_probability: float = 0.0
     latency_cycles: int
     seed: int = 0
+
+
+def memory_model(hbm: Hbm, mhz: float, stall_probability: float = 0.0, seed: int = 0) -> MemoryModel:
+    return MemoryModel(
+        channel_bytes_per_cycle=bytes_per_cycle(hbm.channel_gbps, mhz),
+        total_bytes_per_cycle=bytes_per_cycle(hbm.total_gbps, mhz),
+        stall_probability=stall_probability,
+        latency_cycles=round(hbm.latency_ns * mhz / 1000),
+        seed=seed,
+    )
 
 
 class _MemoryModel(ctypes.Structure):

@@ -21,6 +21,9 @@ from seri_gen.kernels.arith.operator import Operator
 from seri_gen.kernels.arith.reciprocal import Reciprocal
 from seri_gen.kernels.logic import reduce_tree
 
+#: The model takes this many items at a time, so that an operator's arrays stay in the CPU's cache.
+_MODEL_ITEMS = 2048
+
 
 @dataclass(frozen=True, eq=False)
 class Node:
@@ -195,14 +198,18 @@ class Function:
     def model(self, inputs: Bits) -> Bits:
         """The hardware's results, bit for bit: `[input][item]` in, `[output][beat of each item]` out."""
         items = inputs.shape[1]
+        results = np.empty((len(self.outputs), items, self.beats), np.int64)
+        for start in range(0, items, _MODEL_ITEMS):
+            self._evaluate(inputs[:, start : start + _MODEL_ITEMS], results[:, start : start + _MODEL_ITEMS])
+        return results.reshape(len(self.outputs), items * self.beats)
+
+    def _evaluate(self, inputs: Bits, results: Bits) -> None:
         values = dict(zip(self.inputs.values(), np.ascontiguousarray(inputs), strict=True))
         for node in self.nodes:
             if node.operator:
                 values[node] = node.operator.model(*(values[operand] for operand in node.operands))
             elif node.constant is not None:
-                values[node] = np.full(items, node.constant_bits)
-        results = np.empty((len(self.outputs), items, self.beats), np.int64)
+                values[node] = np.full(inputs.shape[1], node.constant_bits)
         for row, nodes in zip(results, self.outputs.values(), strict=True):
             for beat, node in enumerate(nodes):
                 row[:, beat] = values[node]
-        return results.reshape(len(self.outputs), items * self.beats)

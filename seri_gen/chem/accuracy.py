@@ -59,7 +59,7 @@ class Accuracy:
     @property
     def failure(self) -> str | None:
         if self.worst_share > 1:
-            return f"an integral of quartet {self.worst_quartet} is off by {self.worst_share:.3g} times its bound"
+            return f"quartet {self.worst_quartet} is off by {self.worst_share:.3g} times its bound"
         if self.share_within_tolerance < SHARE_WITHIN_TOLERANCE:
             return (
                 f"only {self.share_within_tolerance:.1%} of the significant quartets are wholly within "

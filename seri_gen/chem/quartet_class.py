@@ -53,7 +53,8 @@ class QuartetClass:
         for shell in shells:
             if shell not in alphabet:
                 raise InputError(
-                    f"quartet class {text!r} has the shell {shell!r}; the shells are s, p, d and f (or 0 to 3)"
+                    f"quartet class {text!r} has the shell {shell!r}; "
+                    "the shells are s, p, d and f (or 0 to 3)"
                 )
         return cls(*(alphabet.index(shell) for shell in shells))
 

@@ -75,7 +75,7 @@ def path_levels(module: Mapping[str, Any], blocks: Collection[str]) -> list[tupl
     ends: list[tuple[str, list[int | str]]] = []
 
     def start(terminal: str, bits: list[int | str]) -> None:
-        arrivals.update(dict.fromkeys(bits, {terminal: 0}))
+        arrivals.update({bit: {terminal: 0} for bit in bits})
 
     for name, port in module["ports"].items():
         if port["direction"] == "input":

@@ -118,7 +118,7 @@ def synthesise(verilog: Verilog) -> Synthesis:
 
 
 def _synthesise_modules(verilog: Verilog, names: Sequence[str], files: dict[str, Path]) -> None:
-    children = {child for name in names for child in verilog.library.modules[name].children} - set(names)
+    children = {child for name in names for child in verilog.children[name]} - set(names)
     holder = "".join(f"  (* keep *) {name} kept{n}();\n" for n, name in enumerate(names))
     sources = {
         "black_boxes.v": "\n".join(verilog.modules[name] for name in sorted(children)),

@@ -2,11 +2,23 @@
 
 from __future__ import annotations
 
+import json
+import logging
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import resources
+from importlib.metadata import version
+from pathlib import Path
 
-from seri_gen.export.yosys import run_yosys
+from seri_gen.cache import cached_folder, digest
+from seri_gen.export.yosys import run_yosys, yosys_version
+from seri_gen.kernels.arith.operator import Unit
 from seri_gen.kernels.block import Block, Library
+from seri_gen.kernels.design import Design
+from seri_gen.kernels.top import Accelerator
+
+_log = logging.getLogger(__name__)
 
 # Full `proc` leaves only continuous assignments and clocked blocks. Amaranth's own flow keeps
 # `always @*`, which some simulators do not run at time zero.
@@ -27,13 +39,13 @@ _MODULE = re.compile(r"^module (\w+)\(.*?^endmodule\n", re.MULTILINE | re.DOTALL
 
 @dataclass(frozen=True)
 class Verilog:
-    library: Library
+    top: str
     #: By module name, in alphabetical order.
     modules: dict[str, str]
-
-    @property
-    def top(self) -> str:
-        return self.library.top
+    #: For each module, its number of instances of other modules.
+    children: dict[str, dict[str, int]]
+    #: For each module that is an arithmetic operator, its number of operands.
+    operand_counts: dict[str, int]
 
     @property
     def text(self) -> str:
@@ -45,4 +57,27 @@ def to_verilog(top: Block) -> Verilog:
     rtlil = "\n".join(definition.rtlil for definition in library.modules.values())
     with run_yosys(_SCRIPT, {"design.il": rtlil}) as folder:
         text = (folder / "design.v").read_text()
-    return Verilog(library, dict(sorted((match[1], match[0]) for match in _MODULE.finditer(text))))
+    return Verilog(
+        library.top,
+        dict(sorted((match[1], match[0]) for match in _MODULE.finditer(text))),
+        {name: dict(found.children) for name, found in library.modules.items()},
+        {
+            name: len(found.block.i)
+            for name, found in library.modules.items()
+            if isinstance(found.block, Unit)
+        },
+    )
+
+
+def design_verilog(design: Design, slr_of: Mapping[str, int]) -> Verilog:
+    """The accelerator's Verilog, from the cache if the same generator has made it before."""
+
+    def fill(folder: Path) -> None:
+        _log.info("Generating the Verilog of %s", design.lane.quartet_class)
+        (folder / "verilog.json").write_text(json.dumps(vars(to_verilog(Accelerator(design, slr_of)))))
+
+    packages = [Path(str(resources.files(f"seri_gen.{name}"))) for name in ("kernels", "chem")]
+    sources = [Path(__file__), *(file for package in packages for file in sorted(package.rglob("*.py")))]
+    generator = [file.read_bytes() for file in sources], version("amaranth"), yosys_version()
+    folder = cached_folder("verilog", digest(design, sorted(slr_of.items()), generator), fill)
+    return Verilog(**json.loads((folder / "verilog.json").read_text()))

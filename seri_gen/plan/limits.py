@@ -24,9 +24,15 @@ class Limit(NamedTuple):
     def fullness(self) -> float:
         return self.used / self.allowed if self.allowed else math.inf if self.used else 0.0
 
+    @property
+    def amounts(self) -> str:
+        used, allowed = math.ceil(self.used), math.floor(self.allowed)
+        if self.holds:
+            return f"{min(used, allowed):,} of the {allowed:,} allowed"
+        return f"{used:,} where {allowed:,} are allowed, {used - allowed:,} too many"
+
     def __str__(self) -> str:
-        text = f"{self.what}: {math.ceil(self.used):,} of the {math.floor(self.allowed):,} allowed"
-        return text if self.holds else f"{text}, {math.ceil(self.used) - math.floor(self.allowed):,} too many"
+        return f"{self.what}: {self.amounts}"
 
 
 def memory_limits(performance: Performance, device: Device) -> list[Limit]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import numbers
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -80,14 +81,16 @@ def _checked(name: str, option: Option, value: Any) -> Any:
     return option.kind(value)
 
 
-def design_options(config: str | os.PathLike[str] | None = None, **given: Any) -> DesignOptions:
-    """The options in the file `config`, with those `given` laid over them."""
+def design_options(
+    config: str | os.PathLike[str] | None, given: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+) -> DesignOptions:
+    """The options `given`, over those in the file `config`, over a command's `defaults`."""
     if unknown := [name for name in given if name not in OPTIONS]:
         raise InputError(f"{unknown[0]} is not a design option; they are {', '.join(OPTIONS)}")
-    stored = {}
+    stored = dict(defaults or {})
     if config is not None:
         entries = read_yaml(config, "configuration file", (), OPTIONS)
-        stored = {name: _stored_value(name, entry, Path(config).parent) for name, entry in entries.items()}
+        stored |= {name: _stored_value(name, entry, Path(config).parent) for name, entry in entries.items()}
     return DesignOptions(**stored | {name: value for name, value in given.items() if value is not None})
 
 

@@ -27,6 +27,9 @@ from seri_gen.plan.resources import estimate
 
 Vector = NDArray[np.float64]
 
+#: Left free in every budget, so that the model's error does not take a design over its limits.
+HEADROOM = 0.015
+
 _KINDS = len(tuple(Resources()))
 _MOST_PATTERNS = 20_000
 #: Dead ends that the search may back out of before it gives up.

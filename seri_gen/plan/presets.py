@@ -11,12 +11,9 @@ from seri_gen.kernels.compress import result_beats
 from seri_gen.kernels.design import AXES, MAX_BP_FIFO_COUNT, Arithmetic, Design, Lane
 from seri_gen.kernels.prep import record_beats
 from seri_gen.plan.device import Device
-from seri_gen.plan.options import DesignOptions
+from seri_gen.plan.options import DEFAULT_BITS, DEFAULT_MHZ, DesignOptions
 from seri_gen.plan.performance import choose_ports, paper_ports
 from seri_gen.plan.published import published_build
-
-DEFAULT_BITS = 16
-DEFAULT_MHZ = 240.0
 
 _LANE_OPTIONS = ("rr_unroll", "rr_split", "gq_split", "bp_bypass", "bp_fifo_count")
 

@@ -10,10 +10,13 @@ import json
 from importlib import resources
 
 from seri_gen.kernels.block import Block
+from seri_gen.kernels.design import Design
+from seri_gen.kernels.topology import LOAD, STORE, Topology
 from seri_gen.plan.amounts import Resources
 from seri_gen.plan.features import features, kind
 
 WEIGHTS_FILE = "resource_weights.json"
+WEIGHTS_VERSION = 1
 
 _by_module: dict[str, Resources] = {}
 
@@ -39,3 +42,9 @@ def estimate(block: Block) -> Resources:
         parts = (estimate(part) * count for part, count in block.parts())
         _by_module[block.module_name] = sum(parts, own_resources(block))
     return _by_module[block.module_name]
+
+
+def stage_resources(design: Design) -> dict[str, Resources]:
+    """Of one instance of each stage, upstream first."""
+    topology = Topology(design)
+    return {stage: estimate(topology.make(stage)) for stage in (LOAD, *topology.lane.kernels, STORE)}

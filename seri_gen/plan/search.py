@@ -12,16 +12,12 @@ from seri_gen.kernels.topology import lane_topology
 from seri_gen.plan.amounts import Resources
 from seri_gen.plan.device import Device
 from seri_gen.plan.limits import card_budget, die_limits, memory_limits
-from seri_gen.plan.options import DesignOptions
+from seri_gen.plan.options import DEFAULT_MHZ, MOST_LANES, DesignOptions
 from seri_gen.plan.performance import performance
-from seri_gen.plan.placement import Placement, memory_side_resources, place
-from seri_gen.plan.presets import DEFAULT_MHZ, auto_lanes, split_further, with_ports
+from seri_gen.plan.placement import HEADROOM, Placement, memory_side_resources, place
+from seri_gen.plan.presets import auto_lanes, split_further, with_ports
 from seri_gen.plan.resources import estimate
 
-#: Left free in every budget, so that the model's error does not take a design over its limits.
-HEADROOM = 0.015
-#: More lanes behind one set of ports would deepen the logic of their handshakes.
-MOST_LANES = 12
 #: Splitting kernels only helps when a lane is a good part of a die.
 _SPLIT_UP_TO_LANES = 8
 _BLOCK_RAM_DEPTHS = (128, 64, 1024)

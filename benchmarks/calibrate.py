@@ -1,0 +1,129 @@
+"""Fits the resource model's weights to Yosys' counts, and writes configs/resource_weights.json.
+
+Run it after changing a kernel. Modules that have not changed come from the synthesis cache.
+"""
+
+from __future__ import annotations
+
+import json
+import logging
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from amaranth import Module
+from scipy.optimize import nnls
+
+from seri_gen.chem.quartet_class import QuartetClass
+from seri_gen.export.netlist import resources_of
+from seri_gen.export.synthesis import synthesise
+from seri_gen.export.verilog import to_verilog
+from seri_gen.export.yosys import yosys_version
+from seri_gen.files import atomic_path
+from seri_gen.kernels.block import Block
+from seri_gen.kernels.cells import Delay, Ram, Select
+from seri_gen.kernels.crossing import Crossing
+from seri_gen.kernels.gearbox import Packer, Unpacker
+from seri_gen.kernels.top import Accelerator
+from seri_gen.plan.amounts import RESOURCE_LABELS, Resources
+from seri_gen.plan.device import load_device
+from seri_gen.plan.features import Features, features, kind
+from seri_gen.plan.options import DesignOptions
+from seri_gen.plan.performance import GRANULE_BITS, WORD_BITS
+from seri_gen.plan.presets import auto_lanes, paper_lane, with_ports
+from seri_gen.plan.resources import WEIGHTS_FILE, WEIGHTS_VERSION
+
+#: The designs are given outright, since the search would need the weights.
+DESIGNS = {
+    "ssss": DesignOptions(lanes=7, inp_par=9),
+    "psps": DesignOptions(preset="paper", inp_par=2),
+    "ppps": DesignOptions(lanes=3, inp_par=4),
+    "dsss": DesignOptions(lanes=2, bits=24),
+    "dddd": DesignOptions(lanes=2),
+    "ffff": DesignOptions(gq_split=2),
+}
+
+
+class Catalogue(Block):
+    """Shapes of the regular blocks that those designs may lack."""
+
+    def __init__(self) -> None:
+        super().__init__({}, label="catalogue", parameters=None)
+
+    def parts(self) -> list[tuple[Block, int]]:
+        slices = range(GRANULE_BITS, WORD_BITS, GRANULE_BITS)
+        blocks: list[Block] = [
+            *(gearbox(WORD_BITS, bits) for gearbox in (Packer, Unpacker) for bits in slices),
+            *(Select(32, count, registered=count % 2 == 0) for count in (*range(1, 10), 12, 18, 30)),
+            *(Delay(32, depth, gated=depth % 2 == 0) for depth in (1, 2, 3, 4, 20, 33, 40)),
+            *(Ram(100, depth, in_block_ram=False) for depth in (8, 32, 64, 128, 256)),
+            *(Ram(width, 256, in_block_ram=True) for width in (30, 100)),
+            *(Crossing(width, boundaries) for width, boundaries in ((28, 1), (200, 2))),
+        ]
+        return [(block, 1) for block in blocks]
+
+    def build(self, m: Module) -> None:
+        m.submodules += [block for block, _ in self.parts()]
+
+
+def tops() -> Iterator[Block]:
+    yield Catalogue()
+    for name, options in DESIGNS.items():
+        cls = QuartetClass.parse(name)
+        lane = paper_lane(cls, options) if options.preset == "paper" else auto_lanes(cls, options)[0]
+        yield Accelerator(
+            with_ports(lane, options.lanes or 1, options.inp_par or 1, options, load_device("u280")), {}
+        )
+
+
+def blocks_in(block: Block) -> Iterator[Block]:
+    yield block
+    for part, _ in block.parts():
+        yield from blocks_in(part)
+
+
+def fit(samples: list[tuple[Features, Resources]]) -> dict[str, dict[str, float]]:
+    """Non-negative least squares, for each resource, on errors relative to each block's size."""
+    names = sorted({name for found, _ in samples for name, amount in found.items() if amount})
+    matrix = np.array([[found.get(name, 0) for name in names] for found, _ in samples], float)
+    weights: dict[str, dict[str, float]] = {name: {} for name in names}
+    for resource, counts in zip(
+        RESOURCE_LABELS, np.array([tuple(used) for _, used in samples]).T, strict=True
+    ):
+        scale = 1 / (counts + 20)
+        for name, weight in zip(
+            names, nnls(matrix * scale[:, None], counts * scale)[0].round(4), strict=True
+        ):
+            if weight:
+                weights[name][resource] = float(weight)
+    return weights
+
+
+def main() -> None:
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    samples: dict[str, dict[str, tuple[Features, Resources]]] = defaultdict(dict)
+    for top in tops():
+        modules = synthesise(to_verilog(top)).modules
+        for block in blocks_in(top):
+            if not isinstance(block, Catalogue):
+                name = block.module_name
+                samples[kind(block)][name] = features(block), resources_of(modules[name].cells)
+
+    weights = {name: fit(list(samples[name].values())) for name in sorted(samples)}
+    document = {"format_version": WEIGHTS_VERSION, "yosys": yosys_version(), "classes": list(DESIGNS)}
+    with atomic_path(Path(__file__).parents[1] / "configs" / WEIGHTS_FILE) as file:
+        file.write_text(json.dumps(document | {"weights": weights}, indent=1) + "\n")
+
+    print(f"{'Kind':20}{'modules':>8}{'worst LUT error':>17}{'of':>7}")
+    for name, costs in weights.items():
+        errors = [
+            (sum(costs.get(f, {}).get("lut", 0) * amount for f, amount in found.items()) - used.lut, used.lut)
+            for found, used in samples[name].values()
+        ]
+        error, size = max(errors, key=lambda pair: abs(pair[0]))
+        print(f"{name:20}{len(errors):8}{error:+17.0f}{size:7.0f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""What the commands share: design options, their outcome, and tables."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, NoReturn
+
+from seri_gen.chem.quartet_class import QuartetClass
+from seri_gen.errors import InputError
+from seri_gen.plan.options import AUTO, OPTIONS, DesignOptions, design_options
+from seri_gen.plan.planner import Plan, plan_with
+
+CLASS_HELP = "a quartet class, such as fdps or '[fd|ps]'"
+
+
+class Outcome(NamedTuple):
+    #: For `--json`.
+    figures: dict[str, Any]
+    text: str
+    #: Why the exit status is 1, if it is.
+    failure: str | None = None
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a later release adds a flag.
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def _or_auto(kind: type) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            return AUTO if text.lower() == AUTO else kind(text)
+        except ValueError:
+            number = "a whole number" if kind is int else "a number"
+            raise argparse.ArgumentTypeError(f"{text!r} is not {number} or {AUTO}") from None
+
+    return convert
+
+
+def add_design_options(parser: argparse.ArgumentParser, *, without: Sequence[str] = ()) -> None:
+    group = parser.add_argument_group("design options", "Flags win over --config, and that over the preset.")
+    group.add_argument("--config", metavar="FILE.yaml", help="a file of these options")
+    for name, option in OPTIONS.items():
+        flag = "--" + name.replace("_", "-")
+        if name in without:
+            continue
+        if option.kind is bool:
+            group.add_argument(flag, action=argparse.BooleanOptionalAction, help=option.meaning)
+        elif option.kind is str:
+            group.add_argument(flag, help=option.meaning)
+        else:
+            group.add_argument(flag, type=_or_auto(option.kind), metavar="N", help=option.meaning)
+
+
+def given_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name in OPTIONS if (value := getattr(arguments, name, None)) is not None}
+
+
+def chosen_options(arguments: argparse.Namespace, **defaults: Any) -> DesignOptions:
+    return design_options(arguments.config, given_options(arguments), defaults)
+
+
+def chosen_plan(arguments: argparse.Namespace, **defaults: Any) -> Plan:
+    return plan_with(QuartetClass.parse(arguments.quartet_class), chosen_options(arguments, **defaults))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """The first column is set left and the others right."""
+    cells = [list(header), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in cells
+    )
+
+
+def _cell(value: object) -> str:
+    return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)

@@ -1,0 +1,61 @@
+"""Choose the architecture for a class, and say why."""
+
+from __future__ import annotations
+
+import argparse
+import textwrap
+from collections.abc import Sequence
+
+from seri_gen.cli.common import CLASS_HELP, Outcome, add_design_options, chosen_plan, table
+from seri_gen.plan.amounts import RESOURCE_LABELS, Resources
+from seri_gen.plan.device import Device
+from seri_gen.plan.planner import Plan
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("quartet_class", metavar="CLASS", help=CLASS_HELP)
+    add_design_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    plan = chosen_plan(arguments)
+    return Outcome(plan.as_dict(), describe(plan), plan.misfit)
+
+
+def slr_table(by_slr: Sequence[Resources], device: Device) -> str:
+    """Each amount, and its share of what the SLR has."""
+    rows: list[list[object]] = []
+    for slr, (used, available) in enumerate(zip(by_slr, device.slrs, strict=True)):
+        amounts = zip(used.as_dict().values(), available, strict=True)
+        rows.append(
+            [f"SLR{slr}", *(f"{amount:,} ({amount / max(whole, 1):.0%})" for amount, whole in amounts)]
+        )
+    rows.append(["total", *sum(by_slr, Resources()).as_dict().values()])
+    rows.append(["limit", *(f"{share:.0%}" for share in device.shares)])
+    return table(["", *RESOURCE_LABELS.values()], rows)
+
+
+def describe(plan: Plan) -> str:
+    figures, speed = plan.as_dict(), plan.performance
+    canonical = figures["canonical_class"]
+    through = f", through {canonical}," if canonical != figures["class"] else ""
+    wires = " and ".join(f"{count:,}" for count in plan.placement.wires) or "no"
+    return "\n".join(
+        [
+            f"{plan.quartet_class}{through} on the {plan.device.name}: preset {figures['preset']}, "
+            f"{figures['bits']} bits. All figures are modelled.",
+            "",
+            "  " + "  ".join(f"{name.upper()}={int(value)}" for name, value in figures["parameters"].items()),
+            f"  {speed.cycles_per_quartet:.4g} cycles per quartet in each copy; {speed.eris_per_cycle:.4g} ERIs "
+            f"per cycle in all, or {speed.geris:.1f} GERIS at an assumed {plan.mhz:g} MHz",
+            f"  {plan.design.axi_masters} AXI masters, {speed.hbm_gbps:.0f} GB/s of HBM traffic, "
+            f"{wires} wires between SLRs",
+            "",
+            slr_table(plan.placement.used, plan.device),
+            "",
+            *(
+                textwrap.fill(line, 100, initial_indent="  - ", subsequent_indent="    ")
+                for line in figures["reasons"]
+            ),
+        ]
+    )

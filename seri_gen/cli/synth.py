@@ -1,0 +1,37 @@
+"""Count a design's resources and logic levels with Yosys, beside the model's figures."""
+
+from __future__ import annotations
+
+import argparse
+
+from seri_gen.cli.common import CLASS_HELP, Outcome, add_design_options, chosen_plan, table
+from seri_gen.cli.plan import slr_table
+from seri_gen.plan.amounts import RESOURCE_LABELS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("quartet_class", metavar="CLASS", help=CLASS_HELP)
+    add_design_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    from seri_gen.export.utilisation import MOST_LOGIC_LEVELS, synth
+
+    plan = chosen_plan(arguments)
+    result = synth(plan)
+    figures = result.as_dict()
+    rows = [
+        [kernel["kernel"], kernel["instances"], *kernel["resources"].values(), kernel["logic_levels"]]
+        for kernel in figures["kernels"]
+    ]
+    rows.append(["synthesised", None, *figures["resources"].values(), result.logic_levels])
+    rows.append(["modelled", None, *figures["model"].values(), None])
+    text = [
+        f"{plan.quartet_class} on the {plan.device.name}, synthesised by Yosys; not placed, routed or timed",
+        table(["Kernel", "instances", *RESOURCE_LABELS.values(), "LUT levels"], rows),
+        slr_table(result.by_slr, plan.device),
+    ]
+    failures = [f"it does not fit: {shortfall}" for shortfall in figures["shortfalls"]]
+    if result.logic_levels > MOST_LOGIC_LEVELS:
+        failures.append(f"a path has {result.logic_levels} LUT levels: {', '.join(figures['deepest_path'])}")
+    return Outcome(figures, "\n\n".join(text), "; ".join(failures) or None)

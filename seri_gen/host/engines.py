@@ -1,0 +1,71 @@
+"""The ways to get a batch of integrals: from hardware, from its bit-exact model, or in float64."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from seri_gen.chem.quartets import Quartets
+from seri_gen.chem.reference import reference_eris
+from seri_gen.errors import CheckError
+from seri_gen.host.driver import Card, run_records
+from seri_gen.kernels.arith.formats import Bits
+from seri_gen.kernels.record import Records, as_fields, decode_results, make_records
+from seri_gen.kernels.topology import lane_topology
+from seri_gen.plan.planner import Plan
+
+
+class Integrals(NamedTuple):
+    """`eris` is `[quartet][a][b][c][d]`, in hartree; `epsilon` is the step of each quartet's integers."""
+
+    eris: np.ndarray
+    epsilon: np.ndarray
+
+
+class Engine(Protocol):
+    def compute(self, quartets: Quartets, first_index: int) -> Integrals:
+        """For quartets of the plan's class, in the order asked for. Errors count from `first_index`."""
+
+
+class ReferenceEngine:
+    """Unrounded integrals, beside the ε that the hardware would aim for."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+
+    def compute(self, quartets: Quartets, first_index: int) -> Integrals:
+        eris = reference_eris(self._plan.quartet_class, quartets)
+        largest_integer = (1 << self._plan.design.lane.bits - 1) - 1
+        return Integrals(eris, np.abs(eris).max(axis=(1, 2, 3, 4)) / largest_integer)
+
+
+class ModelEngine:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+
+    def compute(self, quartets: Quartets, first_index: int) -> Integrals:
+        lane, order = self._plan.design.lane, self._plan.quartet_class.canonical_order
+        beats = self._beats(make_records(lane, quartets.reordered(order)), first_index)
+        eris, epsilon = decode_results(lane, beats, first_index)
+        return Integrals(eris.transpose(0, *(1 + np.argsort(order))), epsilon)
+
+    def _beats(self, records: Records, first_index: int) -> Bits:
+        topology = lane_topology(self._plan.design.lane)
+        return topology.model(as_fields(records))[topology.links[-1].source]
+
+
+class CardEngine(ModelEngine):
+    """Integrals from a simulated or real card. `check` holds each against the model, bit for bit."""
+
+    def __init__(self, plan: Plan, card: Card, *, check: bool) -> None:
+        super().__init__(plan)
+        self._card, self._check = card, check
+
+    def _beats(self, records: Records, first_index: int) -> Bits:
+        design = self._plan.design
+        beats = run_records(self._card, design, records, self._plan.device.hbm.channel_bytes)
+        if self._check and (differs := (beats != super()._beats(records, first_index)).any(axis=0)).any():
+            quartet = first_index + int(differs.argmax()) // design.lane.gq_cycles
+            raise CheckError(f"the hardware differs from its bit-exact model, first in quartet {quartet}")
+        return beats

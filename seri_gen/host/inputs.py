@@ -1,0 +1,60 @@
+"""Quartets from a molecule's file, or from the built-in example."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+
+import numpy as np
+
+from seri_gen.chem.basis import primitive_shells
+from seri_gen.chem.molecule import ANGSTROM_PER_BOHR, Molecule, read_molecule
+from seri_gen.chem.quartet_class import QuartetClass
+from seri_gen.chem.quartets import MoleculeQuartets, Quartets
+from seri_gen.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+# Not planar and off the axes, so that no mix-up of x, y and z goes unseen.
+_EXAMPLE_ATOMS = ("O", "O", "H", "H")
+_EXAMPLE_ANGSTROM = [(0.31, 0.64, 0.17), (-0.31, -0.64, -0.17), (1.19, 0.45, -0.19), (-0.71, -0.84, 0.69)]
+_EXAMPLE_BASIS = "aug-cc-pVTZ"
+#: Enough work to reach a steady state in seconds.
+_EXAMPLE_ERIS, _MOST_EXAMPLE_QUARTETS = 1 << 19, 1 << 15
+
+
+def molecule_quartets(
+    quartet_class: str | QuartetClass,
+    molecule: str | os.PathLike[str],
+    basis: str | os.PathLike[str] | None = None,
+    *,
+    unit: str = "angstrom",
+    max_quartets: int | None = None,
+    drop_high_shells: bool = False,
+) -> MoleculeQuartets:
+    """Every ordered quartet of primitive shells of a class, shell a slowest. They are formed on demand."""
+    atoms = read_molecule(molecule, unit)
+    shells = primitive_shells(atoms, basis, drop_high_shells=drop_high_shells)
+    for note in (*atoms.notes, *shells.notes):
+        _log.info("%s", note)
+    return MoleculeQuartets(shells, QuartetClass.parse(quartet_class), max_quartets)
+
+
+def example_quartets(quartet_class: QuartetClass, max_quartets: int | None = None) -> Quartets:
+    """An even sample of hydrogen peroxide's quartets."""
+    if max_quartets is not None and max_quartets < 0:
+        raise InputError(f"the number of quartets must be zero or more, not {max_quartets}")
+    peroxide = Molecule(_EXAMPLE_ATOMS, np.array(_EXAMPLE_ANGSTROM) / ANGSTROM_PER_BOHR)
+    source = MoleculeQuartets(primitive_shells(peroxide, _EXAMPLE_BASIS), quartet_class)
+    usual = min(_EXAMPLE_ERIS // quartet_class.eris_per_quartet, _MOST_EXAMPLE_QUARTETS)
+    _log.info("Using the built-in example: hydrogen peroxide in %s", _EXAMPLE_BASIS)
+    return even_sample(source, usual if max_quartets is None else max_quartets)
+
+
+def even_sample(source: MoleculeQuartets, count: int) -> Quartets:
+    """At most `count` quartets, at a stride that lets every shell vary."""
+    stride = max(1, len(source) // max(count, 1))
+    while math.gcd(stride, source.total) > 1:
+        stride -= 1
+    return source[: count * stride : stride]

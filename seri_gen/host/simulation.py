@@ -1,0 +1,162 @@
+"""Runs quartets through a design, and holds the integrals against the float64 reference."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seri_gen.chem.accuracy import Accuracy
+from seri_gen.chem.quartets import QuartetSource
+from seri_gen.chem.reference import reference_eris
+from seri_gen.errors import CheckError, InputError
+from seri_gen.export.verilog import design_verilog
+from seri_gen.files import atomic_path
+from seri_gen.host.batches import Progress, allocate_results, batches, store
+from seri_gen.host.engines import CardEngine, Engine, ModelEngine, ReferenceEngine
+from seri_gen.host.inputs import example_quartets
+from seri_gen.plan.planner import Plan
+from seri_gen.sim.card import SimulatedCard, memory_model
+from seri_gen.sim.stalls import StageStalls
+from seri_gen.sim.verilator import compiler
+
+ENGINES = ("rtl", "model", "reference")
+#: Of the .npz archive of results.
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Simulation:
+    """Only the `rtl` engine has cycles and stalls. `as_dict` is the stable way to read the figures."""
+
+    plan: Plan
+    engine: str
+    accuracy: Accuracy
+    #: `[quartet][a][b][c][d]` and `[quartet]`, if they were kept.
+    eris: np.ndarray | None
+    epsilon: np.ndarray | None
+    #: From start to done, summed over the jobs.
+    cycles: int | None = None
+    #: Steady state of one copy. None if no job had two quartets for each lane.
+    cycles_per_quartet: float | None = None
+    stalls: tuple[StageStalls, ...] = ()
+
+    @property
+    def passed(self) -> bool:
+        return self.accuracy.passed
+
+    @property
+    def eris_per_cycle(self) -> float | None:
+        """Steady state of all the simulated copies."""
+        eris = self.plan.design.inp_par * self.plan.quartet_class.eris_per_quartet
+        return eris / self.cycles_per_quartet if self.cycles_per_quartet else None
+
+    def as_dict(self) -> dict[str, Any]:
+        plan, accuracy = self.plan, self.accuracy
+        return {
+            "class": str(plan.quartet_class),
+            "engine": self.engine,
+            "quartets": accuracy.quartets,
+            "inp_par": plan.design.inp_par,
+            "lanes": plan.design.lanes,
+            "bits": plan.design.lane.bits,
+            "cycles": self.cycles,
+            "cycles_per_quartet": self.cycles_per_quartet,
+            "modelled_cycles_per_quartet": plan.performance.cycles_per_quartet,
+            "eris_per_cycle": self.eris_per_cycle,
+            "mhz": plan.mhz,
+            "geris": self.eris_per_cycle and self.eris_per_cycle * plan.mhz / 1000,
+            "max_abs_error": accuracy.max_abs_error,
+            "max_share_of_bound": accuracy.worst_share,
+            "share_within_epsilon": accuracy.share_within_tolerance,
+            "passed": self.passed,
+            "failure": accuracy.failure,
+            "stalls": [vars(stage) for stage in self.stalls],
+        }
+
+
+def simulate(
+    plan: Plan,
+    quartets: QuartetSource | None = None,
+    *,
+    engine: str = "rtl",
+    keep_results: bool = True,
+    output: str | os.PathLike[str] | None = None,
+    waves: str | os.PathLike[str] | None = None,
+    stall_probability: float = 0.0,
+    seed: int = 0,
+) -> Simulation:
+    """Compute `quartets`, or a built-in example, with every copy of `plan`.
+
+    `output` is an .npz archive and `waves` a VCD file to write. With `stall_probability`, each AXI channel
+    pauses at random. RTL that hangs, overflows or differs from its model raises `CheckError`; integrals
+    outside the accuracy contract only clear `passed`.
+    """
+    _check_choices(engine, waves, stall_probability, seed)
+    source = example_quartets(plan.quartet_class) if quartets is None else quartets
+    next(batches(plan, source), None)  # bad input is refused before anything is compiled
+    results = allocate_results(plan, len(source)) if keep_results or output is not None else None
+    accuracy, progress = Accuracy(plan.design.lane.bits), Progress(len(source))
+
+    def run(computer: Engine) -> None:
+        for start, batch in batches(plan, source):
+            integrals = computer.compute(batch, start)
+            accuracy.add(integrals.eris, reference_eris(plan.quartet_class, batch))
+            if results:
+                store(results, start, integrals)
+            progress.report(accuracy.quartets)
+
+    def report_groups(groups: int) -> None:
+        progress.report(accuracy.quartets + groups * plan.design.inp_par * plan.design.lanes)
+
+    timing: dict[str, Any] = {}
+    with nullcontext() if output is None else atomic_path(output) as archive:
+        if engine == "rtl":
+            memory = memory_model(plan.device.hbm, plan.mhz, stall_probability, seed)
+            with _waves_file(waves) as trace:
+                verilog = design_verilog(plan.design, plan.slr_of)
+                with SimulatedCard(
+                    plan.design, verilog, memory, waves=trace, on_progress=report_groups
+                ) as card:
+                    run(CardEngine(plan, card, check=True))
+            timing = {"cycles": card.cycles, "cycles_per_quartet": card.cycles_per_quartet}
+            timing["stalls"] = tuple(card.stalls())
+        else:
+            run(ModelEngine(plan) if engine == "model" else ReferenceEngine(plan))
+        if archive and results:
+            labels: dict[str, Any] = {"quartet_class": str(plan.quartet_class), "bits": plan.design.lane.bits}
+            with archive.open("wb") as file:
+                np.savez(file, **results._asdict(), **labels, format_version=FORMAT_VERSION)
+    eris, epsilon = results or (None, None)
+    return Simulation(plan=plan, engine=engine, accuracy=accuracy, eris=eris, epsilon=epsilon, **timing)
+
+
+@contextmanager
+def _waves_file(path: str | os.PathLike[str] | None) -> Iterator[Path | None]:
+    """Waves matter most when the design has failed, so they are kept then too."""
+    failure = None
+    with nullcontext() if path is None else atomic_path(path) as trace:
+        try:
+            yield trace
+        except CheckError as error:
+            failure = error
+    if failure:
+        raise failure
+
+
+def _check_choices(engine: str, waves: object, stall_probability: float, seed: int) -> None:
+    if engine not in ENGINES:
+        raise InputError(f"engine is {engine!r}; it must be one of {', '.join(ENGINES)}")
+    if not 0 <= stall_probability <= 0.95:
+        raise InputError(f"the stall probability is {stall_probability}; it must be from 0 to 0.95")
+    if not 0 <= seed < 1 << 32:
+        raise InputError(f"the seed is {seed}; it must be from 0 to {(1 << 32) - 1}")
+    if engine == "rtl":
+        compiler()
+    elif waves is not None or stall_probability:
+        raise InputError(f"waves and stalls need the rtl engine, not {engine}")
