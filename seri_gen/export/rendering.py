@@ -1,0 +1,42 @@
+"""Fills the templates. `templates/NAME.j2` becomes the file NAME of an export."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import jinja2
+
+from seri_gen.errors import InputError
+
+_SUFFIX = ".j2"
+
+
+def _word(text: str) -> str:
+    """Device files are checked as they are read; this also covers a `Device` that was made in Python."""
+    if not re.fullmatch(r"\w[\w.-]*", text, re.ASCII):
+        raise InputError(
+            f"cannot put {text!r} in a build script: only letters, digits, `_`, `-` and `.` are safe"
+        )
+    return text
+
+
+def render_templates(values: Mapping[str, Any]) -> dict[str, str]:
+    """The text of every template, by the name of its file."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("seri_gen.export"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {
+        "word": _word,
+        "hex": lambda number: f"0x{number:02X}",
+        "bit_range": lambda bits: f"[{bits - 1}:0] " if bits > 1 else "",
+        "counted": lambda count, one, several: f"{count} {one if count == 1 else several}",
+    }
+    return {
+        name.removesuffix(_SUFFIX): environment.get_template(name).render(values)
+        for name in environment.list_templates(filter_func=lambda name: name.endswith(_SUFFIX))
+    }
