@@ -106,7 +106,9 @@ class Point:
 def _layout(plan: Plan) -> Figures:
     device = plan.device
     stages: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    for instance in Topology(plan.design).instances:
+    instances = Topology(plan.design).instances
+    upstream_first = list(dict.fromkeys(instance.stage for instance in instances))
+    for instance in sorted(instances, key=lambda instance: upstream_first.index(instance.stage)):
         stages[plan.slot_of[instance.name].name][instance.stage] += 1
     return {
         "available": [available.as_dict() for available in device.slrs],

@@ -75,8 +75,10 @@ def _built_in(package: str, name: str) -> Path:
     return Path(str(resources.files(f"seri_gen.{package}") / f"{name.lower()}.yaml"))
 
 
-def load_device(device: str | os.PathLike[str]) -> Device:
-    """One of `DEVICES`, or a YAML file."""
+def load_device(device: str | os.PathLike[str] | Device) -> Device:
+    """One of `DEVICES`, a YAML file, or a device that is loaded already."""
+    if isinstance(device, Device):
+        return device
     if str(device).lower() in DEVICES:
         path = _built_in("configs", str(device))
     elif os.path.exists(device) or re.search(r"[./\\]", str(device)):  # noqa: PTH110

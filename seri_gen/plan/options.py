@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from seri_gen.errors import InputError
 from seri_gen.kernels.design import MAX_BITS, MAX_BP_FIFO_COUNT, MAX_GQ_SPLIT, MIN_BITS
-from seri_gen.plan.device import DEVICES
+from seri_gen.plan.device import DEVICES, Device
 from seri_gen.plan.yaml_file import Entry, read_yaml
 
 PRESETS = ("auto", "paper")
@@ -42,7 +42,9 @@ def _option(*described: Any) -> Any:
 class DesignOptions:
     """None leaves the choice to the preset."""
 
-    device: str | None = _option(str, f"{', '.join(DEVICES)} or a YAML file (default {DEFAULT_DEVICE})")
+    device: str | Device | None = _option(
+        str, f"{', '.join(DEVICES)} or a YAML file (default {DEFAULT_DEVICE})"
+    )
     preset: str | None = _option(str, "auto, the densest design (default), or paper, SERI's parameters")
     inp_par: int | None = _option(int, "copies, each with its own memory ports", 1, 64)
     lanes: int | None = _option(int, "quartets that a copy works on side by side", 1, MOST_LANES)
@@ -66,6 +68,8 @@ OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in dataclasses.
 def _checked(name: str, option: Option, value: Any) -> Any:
     if value is None or (option.kind is not str and value == AUTO):
         return None
+    if name == "device" and isinstance(value, Device):
+        return value
     if option.kind is str:
         if name == "preset" and str(value).lower() not in PRESETS:
             raise InputError(f"preset is {value!r}; it must be {' or '.join(PRESETS)}")
