@@ -61,8 +61,11 @@ def run(arguments: argparse.Namespace) -> Outcome:
     figures = result.as_dict()
     shown = [name for name in _COLUMNS if any(row[name] for row in figures["points"])]
     rows = [
-        [f"{row['class']} {row['device']}", *(row[name] and f"{row[name]:,.2f}" for name in shown)]
-        + ["FAILED" if row["failure"] else None]
+        [
+            f"{row['class']} {row['device']}",
+            *(row[name] and f"{row[name]:,.2f}" for name in shown),
+            "FAILED" if row["failure"] else None,
+        ]
         for row in figures["points"]
     ]
     text = [

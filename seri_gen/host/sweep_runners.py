@@ -72,7 +72,7 @@ def run_on_cluster(tasks: Sequence[Task], address: str, on_finish: OnFinish) -> 
                 point = future.result()
             except CancelledError as error:
                 raise SeriGenError(
-                    f"the Dask scheduler at {address} went away or cancelled the sweep; run it again to resume"
+                    f"the Dask scheduler at {address} is gone or cancelled the sweep; run again to resume"
                 ) from error
             except Exception as error:
                 point = running[future].failed(f"on the cluster: {type(error).__name__}: {error}")

@@ -42,7 +42,7 @@ def _option(*described: Any) -> Any:
 class DesignOptions:
     """None leaves the choice to the preset."""
 
-    device: str | Device | None = _option(
+    device: str | Device | None = _option(  # noqa: RUF009
         str, f"{', '.join(DEVICES)} or a YAML file (default {DEFAULT_DEVICE})"
     )
     preset: str | None = _option(str, "auto, the densest design (default), or paper, SERI's parameters")
