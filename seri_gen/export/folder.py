@@ -18,8 +18,8 @@ MANIFEST = "design.json"
 
 def write_folder(directory: str | os.PathLike[str], make_files: Callable[[], Mapping[str, str]]) -> None:
     """Write the texts of `make_files`, by relative path. It is called once the folder has proved writable."""
-    if not os.fspath(directory):
-        raise InputError("the name of the output folder is empty")
+    if not os.fspath(directory) or "\0" in os.fspath(directory):
+        raise InputError(f"cannot write {os.fspath(directory)!r}: it is empty, or not the name of a folder")
     try:
         folder = Path(os.path.realpath(directory))
         nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))

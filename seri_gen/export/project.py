@@ -14,6 +14,7 @@ from seri_gen.errors import CheckError
 from seri_gen.export.description import describe
 from seri_gen.export.folder import MANIFEST, write_folder
 from seri_gen.export.rendering import render_templates
+from seri_gen.export.report import design_report
 from seri_gen.export.shell import cell_slots
 from seri_gen.export.vectors import vector_job
 from seri_gen.export.verilog import design_verilog
@@ -69,7 +70,8 @@ def _project_files(plan: Plan, description: Mapping[str, Any]) -> dict[str, str]
         "control_pins": _pins(AXI_LITE.members),
         "master_pins": {master.name: _pins(master_pins(master.word_bits)) for master in masters(plan.design)},
     }
-    return rtl | {buffer.file: buffer.text for buffer in job.buffers.values()} | render_templates(values)
+    vectors = {buffer.file: buffer.text for buffer in job.buffers.values()}
+    return rtl | vectors | render_templates(values) | {"report.html": design_report(plan)}
 
 
 def _pins(members: Mapping[str, wiring.Member]) -> list[_Pin]:

@@ -13,7 +13,7 @@ from seri_gen.kernels.record import as_fields, make_records
 from seri_gen.kernels.top import masters
 from seri_gen.kernels.topology import lane_topology
 
-_SEED = 0
+SEED = 0
 #: The job keeps the lanes busy for at least so many cycles, and has at least so many groups.
 _BUSY_CYCLES, _FEWEST_GROUPS = 32, 3
 
@@ -45,7 +45,7 @@ def vector_job(design: Design) -> VectorJob:
     # An odd count tends to leave the last word of a buffer part full.
     groups = max(_FEWEST_GROUPS, ceil_div(_BUSY_CYCLES, lane.period_cycles)) | 1
     quartets = groups * design.inp_par * design.lanes
-    records = make_records(lane, random_quartets(lane.quartet_class, quartets, _SEED))
+    records = make_records(lane, random_quartets(lane.quartet_class, quartets, SEED))
     beats = topology.model(as_fields(records))[topology.links[-1].source]
     contents = [*input_buffers(design, records), *output_buffers(design, beats)]
 
