@@ -15,6 +15,7 @@ from seri_gen.kernels.control import Register
 from seri_gen.kernels.design import Design, Lane
 from seri_gen.kernels.kernel import Beats, Kernel
 from seri_gen.kernels.logic import ceil_div
+from seri_gen.kernels.memory_io import Store, group_bits_per_port
 from seri_gen.kernels.memory_layout import buffer_bytes, group_count, input_buffers
 from seri_gen.kernels.record import as_fields, make_records
 from seri_gen.kernels.streams import Fifo
@@ -112,6 +113,7 @@ class Job:
     quartets: Quartets
     #: See `JobVectors`.
     reset_after: Literal["r", "w"] | None = None
+    blocked_cycles: int = 0
     #: The name of a master that meets SLVERR.
     faulty_master: str | None = None
 
@@ -127,6 +129,8 @@ def top_jobs(design: Design, seed: int) -> dict[str, list[Job]]:
     groups = max(_LONG_JOB_GROUPS, ceil_div(_LONG_JOB_CYCLES, design.lane.period_cycles)) | 1
     # An odd number of groups, of which the last has a single quartet.
     many, few = (groups - 1) * per_group + 1, 2 * per_group + 1
+    store_bits = _deepest_fifo(Store(design)) * design.outputs.word_bits
+    overfill = ceil_div(2 * store_bits, group_bits_per_port(design)[1])
     readers, writers = ([m.name for m in masters(design) if m.is_output == side] for side in (False, True))
 
     def draw(count: int) -> Quartets:
@@ -136,6 +140,9 @@ def top_jobs(design: Design, seed: int) -> dict[str, list[Job]]:
         "top_no_quartets": [Job(draw(0))],
         "top_one_quartet": [Job(draw(1))],
         "top_many_quartets": [Job(draw(many))],
+        "top_blocked_writes": [
+            Job(draw(overfill * per_group), blocked_cycles=overfill * design.lane.period_cycles)
+        ],
         "top_back_to_back": [Job(draw(few)), Job(draw(0)), Job(draw(per_group + 1))],
         "top_reset": [Job(draw(many), reset_after="r"), Job(draw(many), reset_after="w"), Job(draw(few))],
         "top_bus_error": [
@@ -160,7 +167,9 @@ def _job_vectors(design: Design, job: Job, rng: np.random.Generator) -> JobVecto
         faulty_word = int(rng.integers(words)) if master.name == job.faulty_master else None
         base = boundary - words_before * word_bytes
         buffers.append(BufferVectors(base=base, contents=contents.hex(), faulty_word=faulty_word))
-    return JobVectors(groups=groups, buffers=buffers, reset_after=job.reset_after)
+    return JobVectors(
+        groups=groups, buffers=buffers, reset_after=job.reset_after, blocked_cycles=job.blocked_cycles
+    )
 
 
 def top_bench(

@@ -6,19 +6,18 @@ import json
 from pathlib import Path
 
 import cocotb
-from cocotb.handle import HierarchyObject
 
 from seri_gen.sim.benches.kernel import run_kernel
 from seri_gen.sim.benches.power_up import run_power_up
 from seri_gen.sim.benches.top import run_top
-from seri_gen.sim.benches.vectors import BENCHES_FILE, Bench
+from seri_gen.sim.benches.vectors import BENCHES_FILE, Bench, Dut
 
 _BENCHES: list[Bench] = json.loads(Path(BENCHES_FILE).read_text())
 
 
 @cocotb.test()
 @cocotb.parametrize(index=range(len(_BENCHES)))
-async def run_bench(dut: HierarchyObject, index: int) -> None:
+async def run_bench(dut: Dut, index: int) -> None:
     bench = _BENCHES[index]
     if bench["kind"] == "kernel":
         await run_kernel(dut, bench)

@@ -6,12 +6,11 @@ import bisect
 import itertools
 import random
 
-from cocotb.handle import HierarchyObject
 from cocotb.triggers import ClockCycles, RisingEdge
 
 from seri_gen.errors import CheckError
 from seri_gen.sim.benches.timing import RESET_CYCLES, pauses, start_clock
-from seri_gen.sim.benches.vectors import KernelBench, StreamVectors, pin_name
+from seri_gen.sim.benches.vectors import Dut, KernelBench, StreamVectors, pin_name
 
 #: Beyond a kernel's period, this many cycles without a transfer mean that it is full, or empty.
 _QUIET_CYCLES = 16
@@ -20,9 +19,7 @@ _UNKNOWN_AS_ZERO, _UNKNOWN_AS_ONE = str.maketrans("XZ", "00"), str.maketrans("XZ
 
 
 class _Stream:
-    def __init__(
-        self, dut: HierarchyObject, kernel: str, port: str, vectors: StreamVectors, seed: int
-    ) -> None:
+    def __init__(self, dut: Dut, kernel: str, port: str, vectors: StreamVectors, seed: int) -> None:
         self.name = f"{kernel}.{port}"
         self._valid, self._ready, self._payload = (
             dut[pin_name(kernel, f"{port}__{member}")] for member in ("valid", "ready", "payload")
@@ -125,7 +122,7 @@ class _Sink(_Stream):
         raise CheckError(f"{self._place()}: field {field} is {shown}, and the model has {expected:#x}")
 
 
-async def run_kernel(dut: HierarchyObject, bench: KernelBench) -> None:
+async def run_kernel(dut: Dut, bench: KernelBench) -> None:
     name, seed = bench["name"], bench["seed"]
     sources = [_Source(dut, name, f"i{n}", vectors, seed) for n, vectors in enumerate(bench["inputs"])]
     sinks = [_Sink(dut, name, f"o{n}", vectors, seed) for n, vectors in enumerate(bench["outputs"])]

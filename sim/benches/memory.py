@@ -5,17 +5,16 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from cocotb.handle import HierarchyObject
 from cocotbext.axi import AxiReadBus, AxiSlaveRead, AxiSlaveWrite, AxiWriteBus
 
 from seri_gen.errors import CheckError
-from seri_gen.sim.benches.vectors import PAGE_BYTES, TOP, BufferVectors, MasterPort, pin_name
+from seri_gen.sim.benches.vectors import PAGE_BYTES, TOP, BufferVectors, Dut, MasterPort, pin_name
 
 
 class Channel:
     """Watches an AXI channel. What is offered on `payload` must stay until it is accepted."""
 
-    def __init__(self, dut: HierarchyObject, bus: str, channel: str, payload: Sequence[str] = ()) -> None:
+    def __init__(self, dut: Dut, bus: str, channel: str, payload: Sequence[str] = ()) -> None:
         self.name = f"{bus}_{channel.upper()}"
         self._valid, self._ready, *self._payload = (
             dut[pin_name(TOP, f"{bus}_{channel}{pin}")] for pin in ("valid", "ready", *payload)
@@ -41,7 +40,7 @@ class Channel:
 class Memory:
     """Holds one buffer at a time. A burst outside it, or across a 4 KB boundary, is an error."""
 
-    def __init__(self, dut: HierarchyObject, master: MasterPort) -> None:
+    def __init__(self, dut: Dut, master: MasterPort) -> None:
         self.master = master
         bus, prefix = master["bus"], pin_name(TOP, master["bus"])
         clocking = dut[pin_name(TOP, "ap_clk")], dut[pin_name(TOP, "ap_rst_n")]

@@ -5,15 +5,14 @@ from __future__ import annotations
 import functools
 import operator
 
-from cocotb.handle import HierarchyObject
 from cocotb.triggers import Timer
 
 from seri_gen.errors import CheckError
 from seri_gen.sim.benches.timing import start_clock
-from seri_gen.sim.benches.vectors import CLOCK_PERIOD_NS, TOP, PowerUpBench, pin_name
+from seri_gen.sim.benches.vectors import CLOCK_PERIOD_NS, TOP, Dut, PowerUpBench, pin_name
 
 
-async def run_power_up(dut: HierarchyObject, bench: PowerUpBench) -> None:
+async def run_power_up(dut: Dut, bench: PowerUpBench) -> None:
     """Must run first. Zero holds the top module in reset, so that is released half way."""
     signals = {path: functools.reduce(operator.getitem, path.split("."), dut) for path in bench["handshakes"]}
     for cycle in range(bench["cycles"]):

@@ -6,7 +6,6 @@ import random
 from pathlib import Path
 
 import cocotb
-from cocotb.handle import HierarchyObject
 from cocotb.triggers import ClockCycles, RisingEdge, Timer
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster
 
@@ -14,13 +13,21 @@ from seri_gen.errors import CheckError
 from seri_gen.kernels.control import ControlBit, Register
 from seri_gen.sim.benches.memory import Channel, Memory
 from seri_gen.sim.benches.timing import RESET_CYCLES, pauses, start_clock
-from seri_gen.sim.benches.vectors import CLOCK_PERIOD_NS, TOP, JobVectors, TopBench, output_file, pin_name
+from seri_gen.sim.benches.vectors import (
+    CLOCK_PERIOD_NS,
+    TOP,
+    Dut,
+    JobVectors,
+    TopBench,
+    output_file,
+    pin_name,
+)
 
 _LATEST_RESET_CYCLES = 20
 
 
 class _Host:
-    def __init__(self, dut: HierarchyObject, bench: TopBench) -> None:
+    def __init__(self, dut: Dut, bench: TopBench) -> None:
         self._bench = bench
         self._rng = random.Random(f"{bench['seed']} {bench['name']}")
         self._clock, self._reset_n, self._interrupt = (
@@ -31,6 +38,7 @@ class _Host:
         self._control = AxiLiteMaster(pins, self._clock, self._reset_n, reset_active_level=False)
         self._responses = [Channel(dut, bus, "b", ["resp"]), Channel(dut, bus, "r", ["data", "resp"])]
         self.memories = [Memory(dut, master) for master in bench["masters"]]
+        self._is_blocking = False
 
     async def power_up(self) -> None:
         """An earlier bench may have failed in the middle of a job, so this resets before it watches."""
@@ -59,10 +67,11 @@ class _Host:
         writes, reads = self._control.write_if, self._control.read_if
         ends = [writes.aw_channel, writes.w_channel, writes.b_channel, reads.ar_channel, reads.r_channel]
         ends += [end for memory in self.memories for end in memory.ends]
+        blockable = {end for memory in self.memories if memory.master["is_output"] for end in memory.ends}
         patterns = [(end, pauses(self._rng)) for end in ends]
         while True:
             for end, pattern in patterns:
-                end.pause = next(pattern)
+                end.pause = next(pattern) or (self._is_blocking and end in blockable)
             await RisingEdge(self._clock)
 
     async def _watch(self) -> None:
@@ -76,7 +85,7 @@ class _Host:
                 continue
             moved = [channel.sample() is not None for channel in self._responses]
             moved += [memory.sample() for memory in self.memories]
-            still_cycles = 0 if any(moved) else still_cycles + 1
+            still_cycles = 0 if any(moved) or self._is_blocking else still_cycles + 1
         progress = "; ".join(memory.progress for memory in self.memories)
         raise CheckError(f"the top module hung: nothing moved for {patience} cycles ({progress})")
 
@@ -98,6 +107,8 @@ class _Host:
             await self._abort(channel)
             return
 
+        if job["blocked_cycles"]:
+            cocotb.start_soon(self._block_writes(job["blocked_cycles"]))
         await RisingEdge(self._interrupt)
         for memory in self.memories:
             memory.check_finished()
@@ -109,15 +120,24 @@ class _Host:
             Register.BUS_ERROR, is_faulty, "after SLVERR" if is_faulty else "after a clean job"
         )
 
-    async def _abort(self, channel: str) -> None:
+    async def _first_transfer(self, channel: str) -> None:
         while not any(memory.transfers[channel] for memory in self.memories):
             await RisingEdge(self._clock)
+
+    async def _block_writes(self, cycles: int) -> None:
+        await self._first_transfer("aw")
+        self._is_blocking = True
+        await ClockCycles(self._clock, cycles)
+        self._is_blocking = False
+
+    async def _abort(self, channel: str) -> None:
+        await self._first_transfer(channel)
         await ClockCycles(self._clock, self._rng.randint(1, _LATEST_RESET_CYCLES))
         await self._hold_reset()
         await self._prepare()
 
 
-async def run_top(dut: HierarchyObject, bench: TopBench) -> None:
+async def run_top(dut: Dut, bench: TopBench) -> None:
     """Runs the jobs in turn, and leaves each one's output buffers in files."""
     host = _Host(dut, bench)
     await host.power_up()

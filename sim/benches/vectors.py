@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypeAlias, TypedDict
+
+#: cocotb's handle on the fixture. The types of its signals are known only at run time.
+Dut: TypeAlias = Any
 
 #: In the simulator's working folder: the list of benches.
 BENCHES_FILE = "benches.json"
@@ -65,6 +68,8 @@ class JobVectors(TypedDict):
     buffers: list[BufferVectors]
     #: The job is cut short by a reset, soon after the first transfer on this channel.
     reset_after: Literal["r", "w"] | None
+    #: After the first write request, the output memories accept nothing for so long.
+    blocked_cycles: int
 
 
 class TopBench(TypedDict):

@@ -12,10 +12,10 @@ from tests.sim.icarus import needs_icarus
 
 #: Three rounds in two FIFOs leave some of GQ's inputs undefined.
 SPLIT = make_design(
-    "psps", rr_unroll=2, rr_split=2, bp_fifo_count=2, gq_split=2, inputs=ports(2, 128), outputs=ports(1, 64)
+    "psps", rr_unroll=2, rr_split=2, bp_fifo_count=2, gq_split=2, inputs=ports(2, 128), outputs=ports(2, 192)
 )
 REPLICATED = make_design(
-    "psss", arithmetic=BINARY32_STEPS, bp_bypass=True, lanes=2, inp_par=2, outputs=ports(1, 192)
+    "psss", arithmetic=BINARY32_STEPS, bp_bypass=True, lanes=2, inp_par=2, outputs=ports(1, 128)
 )
 SEVERAL_L = make_design("pppp", bits=11, outputs=ports(2, 64))
 
@@ -46,7 +46,7 @@ def test_verilator_says_nothing_and_builds_once_for_all_seeds(capfd, caplog, mon
     results = run_benches(SEVERAL_L, {})
     check_all_pass(results, SEVERAL_L)
 
-    caplog.set_level("INFO", "seri_gen")
+    caplog.set_level("INFO", "seri_gen.sim")
     caplog.clear()
     cycles = {result.name: result.cycles for result in results}
     same, other = (run_benches(SEVERAL_L, {}, only=["rr*", "top_reset"], seed=seed) for seed in (0, 1))

@@ -6,12 +6,12 @@ import re
 import pytest
 
 from seri_gen.export.verilog import design_verilog, to_verilog
-from seri_gen.kernels import compress, gq, prep, rr
+from seri_gen.kernels import compress, gq, memory_io, prep, rr
 from seri_gen.kernels.arith.formats import FloatFormat
 from seri_gen.kernels.cells import Select
 from seri_gen.kernels.dataflow.graph import Function
 from seri_gen.kernels.dataflow.pipeline import Pipeline
-from seri_gen.kernels.topology import lane_topology
+from seri_gen.kernels.topology import STORE, Topology, lane_topology
 from seri_gen.sim.stimulus import argument_offsets
 from seri_gen.sim.testbench import run_benches
 from tests.designs import make_design
@@ -71,9 +71,9 @@ KERNEL_MUTATIONS = {
 }
 
 
-def corrupted_verilog(stage, mutation):
+def corrupted_verilog(design, stage, mutation):
     """The design, with one kernel exported again under `mutation`. The model stays as it was."""
-    sound, kernel = design_verilog(DESIGN, {}), lane_topology(DESIGN.lane).makers[stage]()
+    sound, kernel = design_verilog(design, {}), Topology(design).make(stage)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(*mutation)
         return with_modules(sound, to_verilog(kernel).modules)
@@ -82,7 +82,7 @@ def corrupted_verilog(stage, mutation):
 @pytest.mark.parametrize("name", KERNEL_MUTATIONS)
 def test_a_corrupted_kernel_fails_its_own_bench_and_the_top(name):
     stage = name.split()[0]
-    verilog = corrupted_verilog(stage, KERNEL_MUTATIONS[name])
+    verilog = corrupted_verilog(DESIGN, stage, KERNEL_MUTATIONS[name])
     found = failures(DESIGN, [*lane_topology(DESIGN.lane).kernels, "top_many_quartets"], verilog=verilog)
     assert list(found) == [stage, "top_many_quartets"]
     assert re.match(rf"{stage}\.o0, quartet \d+, beat \d+: field \d+ is 0x", found[stage])
@@ -91,7 +91,7 @@ def test_a_corrupted_kernel_fails_its_own_bench_and_the_top(name):
 
 def test_a_mistake_that_the_model_shares_is_caught_by_the_reference(monkeypatch):
     mutation = KERNEL_MUTATIONS["gq0 index"]
-    verilog = corrupted_verilog("gq0", mutation)
+    verilog = corrupted_verilog(DESIGN, "gq0", mutation)
     monkeypatch.setattr(*mutation)
     found = failures(DESIGN, ["gq0", "top_one_quartet"], verilog=verilog)
     assert list(found) == ["top_one_quartet"]
@@ -130,6 +130,16 @@ def with_faulty_pin(verilog, pin, expression):
 def test_a_fault_at_a_pin_of_the_top_is_caught(pin, expression, bench, message):
     verilog = with_faulty_pin(design_verilog(SMALLEST, {}), pin, expression)
     assert re.search(message, failures(SMALLEST, [bench], verilog=verilog)[bench])
+
+
+def test_a_store_that_ignores_back_pressure_fails_only_when_writes_are_blocked():
+    def fork_regardless(m, source, sinks, fork=memory_io.fork):
+        fork(m, source, sinks)
+        m.d.comb += source.ready.eq(1)
+
+    verilog = corrupted_verilog(SMALLEST, STORE, (memory_io, "fork", fork_regardless))
+    found = failures(SMALLEST, ["top_one_quartet", "top_blocked_writes"], verilog=verilog)
+    assert list(found) == ["top_blocked_writes"]
 
 
 def test_the_top_is_driven_through_the_offsets_given():
