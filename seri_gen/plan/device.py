@@ -94,7 +94,11 @@ def load_device(device: str | os.PathLike[str] | Device) -> Device:
     limits = {}
     if "limits" in keys:
         limits = keys["limits"].mapping((), (*RESOURCE_LABELS, "axi_masters", "boundary_wires"))
-    shares = {name: entry.number(0.01, 1) for name, entry in limits.items() if name in RESOURCE_LABELS}
+    shares = {
+        name: entry.number(0.01, 1, ", as in 0.65 for 65%")
+        for name, entry in limits.items()
+        if name in RESOURCE_LABELS
+    }
     masters, wires = limits.get("axi_masters"), limits.get("boundary_wires")
     return Device(
         name=keys["name"].text(*_NAME),
@@ -138,7 +142,7 @@ def _slots(floorplan: Entry, folder: Path, slr_count: int) -> tuple[Slot, ...]:
         keys = entry.mapping(("name", "slr", "clock_regions", "share"))
         slot = Slot(
             name=keys["name"].text(*_IDENTIFIER),
-            slr=keys["slr"].integer(0, slr_count - 1),
+            slr=keys["slr"].integer(0, slr_count - 1, ", one of the device's SLRs"),
             clock_regions=keys["clock_regions"].text(*_CLOCK_REGIONS),
             share=keys["share"].number(0.01, 1),
         )

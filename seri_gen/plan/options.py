@@ -68,12 +68,14 @@ OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in dataclasses.
 def _checked(name: str, option: Option, value: Any) -> Any:
     if value is None or (option.kind is not str and value == AUTO):
         return None
-    if name == "device" and isinstance(value, Device):
-        return value
-    if option.kind is str:
-        if name == "preset" and str(value).lower() not in PRESETS:
+    if name == "device":
+        if value == "":
+            raise InputError(f"device is empty; it must be {', '.join(DEVICES)} or a YAML file")
+        return value if isinstance(value, Device) else str(value)
+    if name == "preset":
+        if str(value).lower() not in PRESETS:
             raise InputError(f"preset is {value!r}; it must be {' or '.join(PRESETS)}")
-        return str(value).lower() if name == "preset" else str(value)
+        return str(value).lower()
     if option.kind is bool:
         if value not in (True, False):
             raise InputError(f"{name} is {value!r}; it must be true or false")
@@ -112,4 +114,4 @@ def _stored_value(name: str, entry: Entry, folder: Path) -> Any:
         return None
     if option.kind is bool:
         return entry.boolean()
-    return (entry.integer if option.kind is int else entry.number)(option.low, option.high)
+    return (entry.integer if option.kind is int else entry.number)(option.low, option.high, f", or {AUTO}")

@@ -1,0 +1,11 @@
+# The floorplan of small_card.yaml. SLR1 has no slots, so its kernels may go anywhere in it.
+version: 1
+slots:
+  - name: left
+    slr: 0
+    clock_regions: "X0Y0:X3Y3"
+    share: 0.58
+  - name: right
+    slr: 0
+    clock_regions: "X4Y0:X7Y3"
+    share: 0.42
