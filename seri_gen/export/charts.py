@@ -61,6 +61,24 @@ def _linear_ticks(largest: float) -> list[float]:
     return [step * n for n in range(math.ceil(largest / step) + 1)]
 
 
+def _method(points: Sequence[Point], compared: str | None) -> str:
+    """What a reader needs who sees the chart without its page."""
+    sentences = sorted(
+        {
+            f"Integrals have {point.plan['bits']} bits, resources are {point.resource_source}, "
+            f"and {point.plan['mhz']:g} MHz is assumed."
+            for point in points
+            if point.plan and point.error is None
+        }
+    )
+    if any(point.simulated_eris_per_cycle for point in points):
+        sentences.append("A simulated figure is the steady state of one copy, times the planned copies.")
+    if compared:
+        sentences += [f"The ratios are those of the {compared}."] * (len(by_device(points)) > 1)
+        sentences.append(_SERI_CREDIT)
+    return " ".join(sentences)
+
+
 def throughput_chart(points: Sequence[Point]) -> str:
     """ERIs per cycle of each class on each device, beside SERI's on the U280, with the geometric means."""
     canvas, rows = Canvas(_WIDTH, "Throughput in ERIs per cycle"), _bars(points)
@@ -106,11 +124,8 @@ def throughput_chart(points: Sequence[Point]) -> str:
         if ratio := ratios.get(name):
             canvas.text(right, middle, f"{ratio:.2f}", "end", font_weight=600)
 
-    notes = [_SERI_CREDIT] * bool(compared)
-    if any(point.simulated_eris_per_cycle for point in points):
-        notes.insert(0, "A simulated figure is the steady state of one copy, times the planned copies.")
     y = bottom + 6
-    for line in textwrap.wrap(" ".join(notes), _NOTE_COLUMNS):
+    for line in textwrap.wrap(_method(points, compared), _NOTE_COLUMNS):
         canvas.text(8, y := y + 16, line, fill=MUTED, font_size=11)
     return canvas.finish(y + 14)
 

@@ -83,10 +83,16 @@ def sweep(
     if devices is not None and options.get("device") is not None:
         raise InputError("give `device` or `devices`, not both")
     chosen = design_options(config, options)
-    common = {"options": dataclasses.replace(chosen, device=None), "simulate": simulate, "synth": synth}
     quartet_classes = _classes(classes)
     tasks = [
-        Task(quartet_class=cls, device=device, generator=generator_identity(), **common)
+        Task(
+            quartet_class=cls,
+            device=device,
+            options=dataclasses.replace(chosen, device=None),
+            simulate=simulate,
+            synth=synth,
+            generator=generator_identity(),
+        )
         for device in _devices((chosen.device or DEFAULT_DEVICE) if devices is None else devices)
         for cls in quartet_classes
     ]
