@@ -16,11 +16,12 @@ from amaranth import Module
 from scipy.optimize import nnls
 
 from seri_gen.chem.quartet_class import QuartetClass
-from seri_gen.export.netlist import resources_of
 from seri_gen.export.synthesis import synthesise
 from seri_gen.export.verilog import to_verilog
 from seri_gen.export.yosys import yosys_version
 from seri_gen.files import atomic_path
+from seri_gen.kernels.arith.dot import Dot
+from seri_gen.kernels.arith.operator import Unit
 from seri_gen.kernels.block import Block
 from seri_gen.kernels.cells import Delay, Ram, Select
 from seri_gen.kernels.crossing import Crossing
@@ -30,16 +31,16 @@ from seri_gen.plan.amounts import RESOURCE_LABELS, Resources
 from seri_gen.plan.device import load_device
 from seri_gen.plan.features import Features, features, kind
 from seri_gen.plan.options import DesignOptions
-from seri_gen.plan.performance import GRANULE_BITS, WORD_BITS
-from seri_gen.plan.presets import auto_lanes, paper_lane, with_ports
+from seri_gen.plan.ports import GRANULE_BITS, WORD_BITS
+from seri_gen.plan.presets import arithmetic_for, auto_lanes, paper_lane, with_ports
 from seri_gen.plan.resources import WEIGHTS_FILE, WEIGHTS_VERSION
 
 #: The designs are given outright, since the search would need the weights.
 DESIGNS = {
     "ssss": DesignOptions(lanes=7, inp_par=9),
     "psps": DesignOptions(preset="paper", inp_par=2),
-    "ppps": DesignOptions(lanes=3, inp_par=4),
-    "dsss": DesignOptions(lanes=2, bits=24),
+    "ppps": DesignOptions(lanes=3, inp_par=4, num_eris_ports=2),
+    "dsds": DesignOptions(lanes=2, bits=24),
     "dddd": DesignOptions(lanes=2),
     "ffff": DesignOptions(gq_split=2),
 }
@@ -55,12 +56,20 @@ class Catalogue(Block):
         slices = range(GRANULE_BITS, WORD_BITS, GRANULE_BITS)
         blocks: list[Block] = [
             *(gearbox(WORD_BITS, bits) for gearbox in (Packer, Unpacker) for bits in slices),
-            *(Select(32, count, registered=count % 2 == 0) for count in (*range(1, 10), 12, 18, 30)),
-            *(Delay(32, depth, gated=depth % 2 == 0) for depth in (1, 2, 3, 4, 20, 33, 40)),
+            *(Select(30, count, registered=count % 2 == 0) for count in (*range(1, 10), 12, 18, 30)),
+            *(Delay(30, depth, gated=depth % 2 == 0) for depth in (1, 2, 3, 4, 20, 33, 40)),
             *(Ram(100, depth, in_block_ram=False) for depth in (8, 32, 64, 128, 256)),
             *(Ram(width, 256, in_block_ram=True) for width in (30, 100)),
             *(Crossing(width, boundaries) for width, boundaries in ((28, 1), (200, 2))),
         ]
+        for name, bits in (("dddd", 16), ("ddps", 16), ("dddd", 24)):
+            arithmetic = arithmetic_for(QuartetClass.parse(name), bits)
+            term, window_bits = (arithmetic.word, *[arithmetic.gq_factor] * 2), arithmetic.eri.precision
+            dots = (
+                Dot((term,) * n, arithmetic.eri, window_bits + (arithmetic.guard_bits or 0))
+                for n in (3, 4, 6)
+            )
+            blocks += map(Unit, dots)
         return [(block, 1) for block in blocks]
 
     def build(self, m: Module) -> None:
@@ -75,12 +84,6 @@ def tops() -> Iterator[Block]:
         yield Accelerator(
             with_ports(lane, options.lanes or 1, options.inp_par or 1, options, load_device("u280")), {}
         )
-
-
-def blocks_in(block: Block) -> Iterator[Block]:
-    yield block
-    for part, _ in block.parts():
-        yield from blocks_in(part)
 
 
 def fit(samples: list[tuple[Features, Resources]]) -> dict[str, dict[str, float]]:
@@ -104,11 +107,13 @@ def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     samples: dict[str, dict[str, tuple[Features, Resources]]] = defaultdict(dict)
     for top in tops():
-        modules = synthesise(to_verilog(top)).modules
-        for block in blocks_in(top):
+        synthesis = synthesise(to_verilog(top))
+        for block in top.descendants():
             if not isinstance(block, Catalogue):
                 name = block.module_name
-                samples[kind(block)][name] = features(block), resources_of(modules[name].cells)
+                parts = [synthesis.resources(part.module_name) * count for part, count in block.parts()]
+                own = synthesis.resources(name) - sum(parts, Resources())
+                samples[kind(block)][name] = features(block), own
 
     weights = {name: fit(list(samples[name].values())) for name in sorted(samples)}
     document = {"format_version": WEIGHTS_VERSION, "yosys": yosys_version(), "classes": list(DESIGNS)}

@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from seri_gen.kernels.block import Block
+from seri_gen.kernels.counters import pulse_after
 from seri_gen.kernels.streams import Fifo, fork, transfer
 
 ADDRESS_BITS = 64
@@ -140,7 +141,7 @@ class Reader(Block):
         fork(m, fifo.o, [self.o])
         _latch_error(m, self, self.axi.RVALID, self.axi.RRESP)
         m.d.comb += [
-            bursts.give.eq(transfer(self.o)),
+            bursts.give.eq(pulse_after(m, transfer(self.o), "freed")),
             self.axi.RREADY.eq(1),
             fifo.i.valid.eq(self.axi.RVALID),
             fifo.i.payload.eq(self.axi.RDATA),
@@ -186,7 +187,7 @@ class Writer(Block):
             unanswered.eq(unanswered + bursts.grant - axi.BVALID),
         ]
         m.d.comb += [
-            bursts.give.eq(transfer(self.i)),
+            bursts.give.eq(pulse_after(m, transfer(self.i), "arrived")),
             axi.WVALID.eq(fifo.o.valid & ~owed[-1]),
             axi.WDATA.eq(fifo.o.payload),
             axi.WLAST.eq(position.all() | (owed == 0)),

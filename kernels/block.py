@@ -41,6 +41,12 @@ class Block(wiring.Component):
         """The blocks that `build` instantiates and how many of each, found without building."""
         return []
 
+    def descendants(self) -> Iterator[Block]:
+        """This block, its parts, theirs and so on. A module may come more than once."""
+        yield self
+        for part, _ in self.parts():
+            yield from part.descendants()
+
     def ports(self) -> Iterator[tuple[str, Value, bool]]:
         """Verilog name, value and whether it is an input, for each port but clock and reset."""
         for path, member, value in self.signature.flatten(self):
@@ -57,6 +63,13 @@ class Block(wiring.Component):
         m = Module()
         self.build(m)
         return m
+
+
+class Detail(Block):
+    """A small block that is a module only to guide synthesis. It counts as its parent's logic, not as a part.
+
+    Yosys lets every path in a module grow as slow as the slowest, and spends LUTs and levels on that.
+    """
 
 
 @dataclass

@@ -9,12 +9,13 @@ from amaranth import Cat, Const, Module
 
 from seri_gen.kernels.arith.formats import Bits, IntegerFormat
 from seri_gen.kernels.block import Block
+from seri_gen.kernels.counters import counter
 from seri_gen.kernels.dataflow.graph import Function, Graph
 from seri_gen.kernels.dataflow.pipeline import Pipeline
-from seri_gen.kernels.design import MEMORY_FORMAT, Arithmetic, Lane
+from seri_gen.kernels.design import EPSILON_FORMAT, Arithmetic, Lane
 from seri_gen.kernels.gq import eri_beats
 from seri_gen.kernels.kernel import Beats, Kernel
-from seri_gen.kernels.logic import choose, counter, split
+from seri_gen.kernels.logic import choose, split
 from seri_gen.kernels.streams import fork, transfer
 
 #: A smaller b_max counts as this, so that ε and 1/ε stay within range.
@@ -26,9 +27,12 @@ def scaling(arithmetic: Arithmetic, bits: int) -> Function:
     """ε = b_max / (2^(bits−1) − 1) and its inverse."""
     g = Graph(arithmetic.word)
     b_max = g.max_magnitude([g.input("b_max", arithmetic.eri), g.constant(SMALLEST_B_MAX, arithmetic.eri)])
-    scale = g.reciprocal(b_max * (1 / ((1 << bits - 1) - 1)), arithmetic.scale)
+    # However the scale is rounded, b_max must not come out beyond the largest integer.
+    rounding = 2.0 ** (2 - arithmetic.word.precision) + 2.0 ** (1 - arithmetic.scale.precision)
+    largest = (1 << bits - 1) - 1
+    scale = g.reciprocal(b_max * (1 / min(largest, (largest + 0.5) * (1 - rounding))), arithmetic.scale)
     # ε is taken from the rounded scale, so that this rounding costs the integrals nothing.
-    return Function("scaling", {"scale": [scale], "epsilon": [g.reciprocal(scale, MEMORY_FORMAT)]})
+    return Function("scaling", {"scale": [scale], "epsilon": [g.reciprocal(scale, EPSILON_FORMAT)]})
 
 
 @functools.cache
@@ -36,7 +40,7 @@ def quantisation(arithmetic: Arithmetic, bits: int, count: int, piece_bits: int)
     g = Graph(arithmetic.eri)
     eris = [g.input(f"eri{n}") for n in range(count)]
     scale = g.input("scale", arithmetic.scale)
-    outputs = {f"integer{n}": [g.to_integer(eri * scale, bits)] for n, eri in enumerate(eris)}
+    outputs = {f"integer{n}": [g.to_integer(eri, scale, bits)] for n, eri in enumerate(eris)}
     return Function("quantisation", outputs | {"epsilon": [g.input("epsilon", IntegerFormat(piece_bits))]})
 
 
@@ -94,6 +98,6 @@ class Compress(Kernel):
         eris, b_max = inputs
         beats, piece_bits = self.lane.gq_cycles, self.lane.epsilon_bits_per_beat
         scale, epsilon = self._scaling.model(b_max)
-        shifts = np.minimum(np.arange(beats) * piece_bits, MEMORY_FORMAT.width)
+        shifts = np.minimum(np.arange(beats) * piece_bits, EPSILON_FORMAT.width)
         pieces = epsilon[:, None] >> shifts & (1 << piece_bits) - 1
         return [self._quantisation.model(np.vstack([eris, np.repeat(scale, beats), pieces.ravel()]))]

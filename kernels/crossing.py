@@ -7,7 +7,8 @@ from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from seri_gen.kernels.block import Block
-from seri_gen.kernels.streams import Fifo, credits, fork, transfer
+from seri_gen.kernels.counters import credits
+from seri_gen.kernels.streams import NEVER_BLOCK_RAM, Fifo, fork, transfer
 
 #: Beside the payload, a valid bit goes forward and a credit comes back.
 HANDSHAKE_WIRES = 2
@@ -40,15 +41,16 @@ class Hop(Block):
 
 
 class Crossing(Block):
-    """Carries a stream over `boundaries` die boundaries, an item a cycle, in 2·`boundaries` + 2 cycles.
+    """Carries a stream over `boundaries` die boundaries, an item a cycle, in 2·`boundaries` + 3 cycles.
 
-    `hop{2n}` belongs just before boundary n and `hop{2n+1}` just after it; `fifo` is at the receiver.
+    `hop{2n}` belongs just before boundary n and `hop{2n+1}` just after it. `room` is at the sender
+    and `fifo` at the receiver.
     """
 
     def __init__(self, width: int, boundaries: int) -> None:
         self.width, self.hops = width, 2 * boundaries
         round_trip = 2 * self.hops + Fifo.LATENCY_CYCLES + 2
-        self._fifo = Fifo(width, round_trip, block_ram_depth=1 << 16)
+        self._fifo = Fifo(width, round_trip, NEVER_BLOCK_RAM)
         super().__init__(
             {"i": In(stream.Signature(width)), "o": Out(stream.Signature(width))},
             label=f"crossing_{width}x{boundaries}",
@@ -72,7 +74,7 @@ class Crossing(Block):
             ]
             valid, payload, credit = forward.o_valid, forward.o_payload, backward.o_credit
         m.d.comb += [
-            self.i.ready.eq(credits(m, fifo.depth, take=transfer(self.i), give=credit)),
+            self.i.ready.eq(credits(m, fifo.depth, "room", take=transfer(self.i), give=credit)),
             fifo.i.valid.eq(valid),
             fifo.i.payload.eq(payload),
         ]

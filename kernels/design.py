@@ -14,8 +14,7 @@ MIN_BITS, MAX_BITS = 8, 24
 MAX_GQ_SPLIT = 4
 MAX_BP_FIFO_COUNT = 21
 
-#: The format of input records and of ε in memory.
-MEMORY_FORMAT = BINARY32
+EPSILON_FORMAT = BINARY32
 
 
 def require_range(name: str, value: int, low: int, high: int, where: str = "") -> None:
@@ -28,7 +27,7 @@ def require_range(name: str, value: int, low: int, high: int, where: str = "") -
 class Arithmetic:
     """The number formats along a lane. The defaults are binary32, rounded at every step."""
 
-    #: Prep, RR and the first factor of each GQ product.
+    #: Records, Prep, RR and the first factor of each GQ product.
     word: FloatFormat = BINARY32
     #: The other two factors of each GQ product.
     gq_factor: FloatFormat = BINARY32
@@ -120,7 +119,7 @@ class Lane:
     @property
     def epsilon_bits_per_beat(self) -> int:
         """ε travels in equal pieces beside the integrals."""
-        return ceil_div(MEMORY_FORMAT.width, self.gq_cycles)
+        return ceil_div(EPSILON_FORMAT.width, self.gq_cycles)
 
     def rr_units(self, part: int) -> range:
         return _share(self.rr_unroll, self.rr_split, part)
@@ -149,6 +148,11 @@ class Ports:
     @property
     def line_bits(self) -> int:
         return self.count * self.slice_bits
+
+    @property
+    def is_packed(self) -> bool:
+        """Whether slices share words, which takes a gearbox."""
+        return self.slice_bits < self.word_bits
 
     def lines(self, item_bits: int) -> int:
         return ceil_div(item_bits, self.line_bits)

@@ -10,12 +10,12 @@ from amaranth import Module, Signal
 from seri_gen.kernels.arith.formats import Bits, FloatFormat
 from seri_gen.kernels.block import Block
 from seri_gen.kernels.compress import scaling_pipeline
+from seri_gen.kernels.counters import counter
 from seri_gen.kernels.dataflow.graph import Function, Graph
 from seri_gen.kernels.dataflow.pipeline import Pipeline
 from seri_gen.kernels.design import Lane
 from seri_gen.kernels.gq import eri_beats
 from seri_gen.kernels.kernel import SKEW_CYCLES, Beats, Kernel
-from seri_gen.kernels.logic import counter
 from seri_gen.kernels.streams import Fifo, fork, join, transfer
 
 

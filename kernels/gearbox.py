@@ -54,12 +54,13 @@ class Packer(Gearbox):
     def build(self, m: Module) -> None:
         count = self.word_granules
         fill = Signal(range(count))
-        held = [Signal(self.granule_bits, name=f"held{n}", reset_less=True) for n in range(count)]
+        held = [Signal(self.granule_bits, name=f"held{n}", reset_less=True) for n in range(count - 1)]
         completes = wire(
             m, lookup(fill, [n + self.slice_granules >= count for n in range(count)], 1), "completes"
         )
         padded = Cat(self.i.payload, Const(0, self.word_bits - self.slice_bits))
-        arriving = self._granules(self._rotate(m, padded, fill, 1))
+        # The top granule completes a word, so it never waits.
+        *arriving, top = self._granules(self._rotate(m, padded, fill, 1))
 
         for n, (old, new) in enumerate(zip(held, arriving, strict=True)):
             with m.If(transfer(self.i) & (completes | (fill <= n))):
@@ -71,7 +72,7 @@ class Packer(Gearbox):
         m.d.comb += [
             self.i.ready.eq(self.o.ready),
             self.o.valid.eq(Mux(self.flush, fill.any(), self.i.valid & completes)),
-            self.o.payload.eq(Cat(Mux(fill > n, held[n], arriving[n]) for n in range(count))),
+            self.o.payload.eq(Cat(*(Mux(fill > n, held[n], arriving[n]) for n in range(count - 1)), top)),
         ]
 
 
@@ -89,7 +90,8 @@ class Unpacker(Gearbox):
         table = [n == 0 or n + self.slice_granules > count for n in range(count)]
         needs_word = wire(m, lookup(offset, table, 1), "needs_word")
         pairs = zip(self._granules(held), self._granules(self.i.payload), strict=True)
-        merged = Cat(Mux(offset.any() & (offset <= n), old, new) for n, (old, new) in enumerate(pairs))
+        is_held = [lookup(offset, [0 < first <= n for first in range(count)], 1) for n in range(count)]
+        merged = Cat(Mux(is_old, old, new) for is_old, (old, new) in zip(is_held, pairs, strict=True))
 
         has_room = wire(m, self.o.ready | ~self.o.valid, "has_room")
         has_data = self.i.valid | ~needs_word

@@ -15,14 +15,15 @@ from seri_gen.chem.quartet_class import QuartetClass, cartesian_powers
 from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.block import Block
 from seri_gen.kernels.cells import Ram
+from seri_gen.kernels.counters import counter, credits
 from seri_gen.kernels.dataflow.graph import Function, Graph, Node
 from seri_gen.kernels.dataflow.pipeline import Pipeline
 from seri_gen.kernels.design import AXES, Arithmetic, Lane
 from seri_gen.kernels.kernel import SKEW_CYCLES, Beats, Kernel
-from seri_gen.kernels.logic import counter, lookup, split, wire
+from seri_gen.kernels.logic import lookup, split, wire
 from seri_gen.kernels.permute import plane_beats
 from seri_gen.kernels.rr import WEIGHTED_AXIS, slice_beats
-from seri_gen.kernels.streams import Stream, credits, fork, join, transfer
+from seri_gen.kernels.streams import Stream, fork, join, transfer
 
 
 def _input_name(task: int, entry: int) -> str:
@@ -138,8 +139,8 @@ class Quadrature(Kernel):
         write_half, read_half = Signal(), Signal()
         m.d.sync += [write_half.eq(write_half ^ filled), read_half.eq(read_half ^ emptied)]
         m.d.comb += [
-            planes.ready.eq(credits(m, 2, take=filled, give=emptied)),
-            operands.valid.eq(credits(m, 0, take=emptied, give=filled, limit=2)),
+            planes.ready.eq(credits(m, 2, "free_halves", take=filled, give=emptied)),
+            operands.valid.eq(credits(m, 0, "full_halves", take=emptied, give=filled, limit=2)),
         ]
 
         addresses = [

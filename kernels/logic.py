@@ -27,24 +27,6 @@ def register(m: Module, value: Value, name: str, cycles: int = 1) -> Value:
     return value
 
 
-def counter(m: Module, period: int, step: Value, name: str, restart: Value | int = 0) -> tuple[Value, Value]:
-    """Count the cycles with `step` high, modulo `period`. Returns the count and whether it is the last.
-
-    A step with `restart` high goes to 0 early.
-    """
-    if period == 1:
-        return Const(0, 0), Const(1)
-    count = Signal(range(period), name=name)
-    # A register, since handshakes depend on it.
-    last = Signal(name=f"{name}_is_last")
-    with m.If(step):
-        m.d.sync += [
-            count.eq(Mux(last | restart, 0, count + 1)),
-            last.eq((count == period - 2) & (restart == 0)),
-        ]
-    return count, last
-
-
 def reduce_pairs(combine: Callable[[T, T], T], items: Sequence[T]) -> list[T]:
     """One level of a balanced tree. An odd item passes through."""
     pairs = [combine(left, right) for left, right in zip(items[::2], items[1::2], strict=False)]

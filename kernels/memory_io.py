@@ -8,30 +8,32 @@ from amaranth.lib.wiring import In, Out
 
 from seri_gen.kernels.axi import ADDRESS_BITS, COUNT_BITS, Reader, Writer, read_channels, write_channels
 from seri_gen.kernels.block import Block
-from seri_gen.kernels.cells import Delay, Select
+from seri_gen.kernels.cells import Select
 from seri_gen.kernels.compress import result_beats
+from seri_gen.kernels.counters import Countdown, counter
 from seri_gen.kernels.design import Design
 from seri_gen.kernels.gearbox import Packer, Unpacker
 from seri_gen.kernels.kernel import Kernel
-from seri_gen.kernels.logic import counter, split, wire
+from seri_gen.kernels.logic import split, wire
 from seri_gen.kernels.prep import record_beats
-from seri_gen.kernels.streams import Stream, fork, join, transfer
+from seri_gen.kernels.streams import NEVER_BLOCK_RAM, Fifo, Gatherer, Stream, fork, join, through, transfer
 
 
 def input_item_bits(design: Design) -> int:
-    """The records of one group."""
+    """One beat of every lane's record."""
     return design.lanes * record_beats(design.lane).bits
 
 
 def output_item_bits(design: Design) -> int:
-    """One beat of every lane."""
+    """One beat of every lane's results."""
     return design.lanes * result_beats(design.lane).bits
 
 
 def group_bits_per_port(design: Design) -> tuple[int, int]:
     """What one group takes of each input buffer and of each output buffer."""
     written = design.lane.gq_cycles * design.outputs.bits_per_port(output_item_bits(design))
-    return design.inputs.bits_per_port(input_item_bits(design)), written
+    read = record_beats(design.lane).per_quartet * design.inputs.bits_per_port(input_item_bits(design))
+    return read, written
 
 
 def _run_members(channels: wiring.Signature, ports: int) -> dict[str, wiring.Member]:
@@ -52,14 +54,17 @@ def _attach(m: Module, kernel: Kernel, masters: list[Reader] | list[Writer]) -> 
     m.d.sync += kernel.error.eq(Cat(master.error for master in masters).any())
 
 
-def _groups_remain(m: Module, kernel: Kernel, step: Value) -> Value:
-    """High from the cycle after `start` until `step` has been high for each group."""
-    after_this = Signal(range(-1, 1 << COUNT_BITS), init=-1)
-    with m.If(kernel.start):
-        m.d.sync += after_this.eq(kernel.groups - 1)
-    with m.Elif(step):
-        m.d.sync += after_this.eq(after_this - 1)
-    return ~after_this[-1]
+def _groups_remain(m: Module, kernel: Kernel, step: Value, beats: int) -> Value:
+    """High from the cycle after `start` until `step` has been high for each beat of each group."""
+    step = wire(m, step, "step")
+    _, is_last_beat = counter(m, beats, step, "beat")
+    m.submodules.groups_left = countdown = Countdown(COUNT_BITS)
+    m.d.comb += [
+        countdown.start.eq(kernel.start),
+        countdown.steps.eq(kernel.groups),
+        countdown.step.eq(step & is_last_beat),
+    ]
+    return countdown.is_running
 
 
 class Load(Kernel):
@@ -67,54 +72,53 @@ class Load(Kernel):
 
     def __init__(self, design: Design) -> None:
         self.ports_layout = ports = design.inputs
-        self._lines = ports.lines(input_item_bits(design))
+        self._item_bits = input_item_bits(design)
+        self._lines = ports.lines(self._item_bits)
+        beats = record_beats(design.lane)
         super().__init__(
             [],
-            [record_beats(design.lane)] * design.lanes,
+            [beats] * design.lanes,
             label="load",
-            parameters=(ports, design.lanes, input_item_bits(design)),
+            parameters=(ports, design.lanes, beats),
             other_members=_run_members(read_channels(ports.word_bits), ports.count),
         )
 
-    def _line_register(self) -> Delay:
-        return Delay(self.ports_layout.line_bits, 1, gated=True)
+    def _stages(self) -> dict[str, Block]:
+        """Between the ports' lines and the lanes."""
+        ports, stages = self.ports_layout, dict[str, Block]()
+        if self._lines > 1:
+            stages["gatherer"] = Gatherer(ports.line_bits, self._lines)
+        # Unless a reader's own FIFO comes just before the lanes, their handshakes would be too deep.
+        if stages or ports.is_packed or ports.count > 1:
+            stages["fifo"] = Fifo(self._item_bits, 2, NEVER_BLOCK_RAM)
+        return stages
 
     def parts(self) -> list[tuple[Block, int]]:
         ports = self.ports_layout
         parts: list[tuple[Block, int]] = [(Reader(ports.word_bits), ports.count)]
-        if ports.slice_bits < ports.word_bits:
+        if ports.is_packed:
             parts.append((Unpacker(ports.word_bits, ports.slice_bits), ports.count))
-        return parts + [(self._line_register(), self._lines - 1)] * (self._lines > 1)
+        return parts + [(stage, 1) for stage in self._stages().values()]
 
     def build(self, m: Module) -> None:
         ports = self.ports_layout
         readers = [Reader(ports.word_bits) for _ in range(ports.count)]
         _attach(m, self, readers)
         slices = [reader.o for reader in readers]
-        if ports.slice_bits < ports.word_bits:
+        if ports.is_packed:
             for n, reader in enumerate(readers):
-                m.submodules[f"unpacker{n}"] = unpacker = Unpacker(ports.word_bits, ports.slice_bits)
+                unpacker = Unpacker(ports.word_bits, ports.slice_bits)
                 m.d.comb += unpacker.clear.eq(self.start)
-                fork(m, reader.o, [unpacker.i])
-                slices[n] = unpacker.o
-        lines = join(m, slices, "lines")
-
-        _, is_last_line = counter(m, self._lines, transfer(lines), "line")
-        earlier = [lines.payload]
-        for n in range(1, self._lines):
-            m.submodules[f"line{n}"] = held = self._line_register()
-            m.d.comb += [held.i.eq(earlier[0]), held.advance.eq(transfer(lines))]
-            earlier.insert(0, held.o)
-
-        group = stream.Signature(self._lines * ports.line_bits).create(path=("group",))
-        # The padding of the last word must not pass for a record.
-        is_running = _groups_remain(m, self, transfer(group))
-        m.d.comb += [
-            group.payload.eq(Cat(earlier)),
-            group.valid.eq(is_running & lines.valid & is_last_line),
-            lines.ready.eq(is_running & (group.ready | ~is_last_line)),
-        ]
-        fork(m, group, self.o)
+                slices[n] = through(m, reader.o, unpacker, f"unpacker{n}")
+        # What fills up the last word must not pass for a record.
+        is_running = Signal()
+        items = join(m, slices, "lines", only_if=[is_running] * ports.is_packed)
+        if ports.is_packed:
+            lines_per_group = self._lines * self.outputs[0].per_quartet
+            m.d.comb += is_running.eq(_groups_remain(m, self, transfer(items), lines_per_group))
+        for name, stage in self._stages().items():
+            items = through(m, items, stage, name)
+        fork(m, items, self.o)
 
 
 class Store(Kernel):
@@ -145,7 +149,7 @@ class Store(Kernel):
     def parts(self) -> list[tuple[Block, int]]:
         ports = self.ports_layout
         parts: list[tuple[Block, int]] = [(self._writer(), ports.count)]
-        if ports.slice_bits < ports.word_bits:
+        if ports.is_packed:
             parts.append((Packer(ports.word_bits, ports.slice_bits), ports.count))
         return parts + [(self._line_select(), 1)] * (self._lines > 1)
 
@@ -174,10 +178,8 @@ class Store(Kernel):
 
         items = join(m, self.i, "items")
         sinks = [writer.i for writer in writers]
-        if ports.slice_bits < ports.word_bits:
-            step = wire(m, transfer(items), "step")
-            _, is_last_beat = counter(m, self.inputs[0].per_quartet, step, "beat")
-            is_running = _groups_remain(m, self, step & is_last_beat)
+        if ports.is_packed:
+            is_running = _groups_remain(m, self, transfer(items), self.inputs[0].per_quartet)
             for n, writer in enumerate(writers):
                 m.submodules[f"packer{n}"] = packer = Packer(ports.word_bits, ports.slice_bits)
                 m.d.comb += packer.flush.eq(~is_running)

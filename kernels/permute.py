@@ -8,9 +8,10 @@ from amaranth import Cat, Module
 from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.block import Block
 from seri_gen.kernels.cells import Select
+from seri_gen.kernels.counters import counter
 from seri_gen.kernels.design import Lane
 from seri_gen.kernels.kernel import UNDEFINED, Beats, Kernel
-from seri_gen.kernels.logic import choose, counter, split, wire
+from seri_gen.kernels.logic import choose, split, wire
 from seri_gen.kernels.rr import slice_beats
 from seri_gen.kernels.streams import Fifo, join, transfer
 

@@ -12,10 +12,14 @@ from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.block import Block
 from seri_gen.kernels.dataflow.graph import Function, Graph, Node
 from seri_gen.kernels.dataflow.pipeline import Pipeline
-from seri_gen.kernels.design import AXES, MEMORY_FORMAT, Arithmetic, Lane
+from seri_gen.kernels.design import AXES, Arithmetic, Lane
 from seri_gen.kernels.kernel import Beats, Kernel
+from seri_gen.kernels.logic import ceil_div
 from seri_gen.kernels.rr import WEIGHTED_AXIS, coefficient_beats, unit_function
-from seri_gen.kernels.streams import fork
+from seri_gen.kernels.streams import Gatherer, fork, through
+
+#: Four fields fill a port of 128 bits.
+_LEAST_FIELDS_PER_BEAT = 4
 
 
 @functools.cache
@@ -25,9 +29,7 @@ def task_coefficients(cls: QuartetClass, arithmetic: Arithmetic) -> list[dict[st
     The inputs are the fields of a record. Those that a class does not use drop out of it.
     """
     g = Graph(arithmetic.word, arithmetic.guard_bits)
-
-    def field(name: str) -> Node:
-        return g.convert(g.input(name, MEMORY_FORMAT), arithmetic.word)
+    field = g.input
 
     alpha, beta, gamma, delta = map(field, ("alpha", "beta", "gamma", "delta"))
     # α is needed for itself only if b is not an s shell. Otherwise the record brings the sum.
@@ -69,7 +71,7 @@ def _preparation(
     cls: QuartetClass, arithmetic: Arithmetic, units: tuple[Function, ...], rounds: int
 ) -> Function:
     tasks = task_coefficients(cls, arithmetic)
-    outputs = {}
+    outputs: dict[str, list[Node]] = {}
     for unit, function in enumerate(units):
         own = tasks[unit :: len(units)]
         # A unit with nothing to do in the last round repeats its task, which costs no multiplexer.
@@ -85,7 +87,24 @@ def preparation(lane: Lane) -> Function:
 
 
 def record_beats(lane: Lane) -> Beats:
-    return Beats(preparation(lane).input_widths, 1)
+    """A record arrives a few fields at a time, to save wires. Zeros fill its last beat."""
+    fields = len(preparation(lane).inputs)
+    per_beat = max(min(fields, _LEAST_FIELDS_PER_BEAT), ceil_div(fields, lane.period_cycles))
+    return Beats([lane.arithmetic.word.width] * per_beat, ceil_div(fields, per_beat))
+
+
+def record_stream(lane: Lane, records: Bits) -> Bits:
+    """From `[field][quartet]` to `[field of a beat][beat]`."""
+    widths, per_quartet = record_beats(lane)
+    filled = np.pad(records, [(0, len(widths) * per_quartet - len(records)), (0, 0)])
+    return filled.reshape(per_quartet, len(widths), -1).transpose(1, 2, 0).reshape(len(widths), -1)
+
+
+def record_from_stream(lane: Lane, beats: Bits) -> Bits:
+    """The inverse of `record_stream`."""
+    widths, per_quartet = record_beats(lane)
+    filled = beats.reshape(len(widths), -1, per_quartet).transpose(2, 0, 1)
+    return filled.reshape(per_quartet * len(widths), -1)[: len(preparation(lane).inputs)]
 
 
 class Prep(Kernel):
@@ -94,20 +113,26 @@ class Prep(Kernel):
     def __init__(self, lane: Lane) -> None:
         self.lane = lane
         self.function = preparation(lane)
+        self._record = record_beats(lane)
         outputs = [coefficient_beats(lane, part) for part in range(lane.rr_split)]
-        super().__init__([record_beats(lane)], outputs, label="prep", parameters=(lane, self.function.digest))
+        super().__init__([self._record], outputs, label="prep", parameters=(lane, self.function.digest))
+
+    def _gatherers(self) -> list[Block]:
+        return [Gatherer(self._record.bits, self._record.per_quartet)] * (self._record.per_quartet > 1)
 
     def _pipeline(self) -> Pipeline:
         return Pipeline(self.function, self.lane.period_cycles, block_ram_depth=self.lane.block_ram_depth)
 
     def parts(self) -> list[tuple[Block, int]]:
-        return [(self._pipeline(), 1)]
+        return [(block, 1) for block in (*self._gatherers(), self._pipeline())]
 
     def build(self, m: Module) -> None:
-        m.submodules.pipeline = pipeline = self._pipeline()
-        fork(m, self.i0, [pipeline.i])
-        fork(m, pipeline.o, self.o)
+        records = self.i0
+        for gatherer in self._gatherers():
+            records = through(m, records, gatherer, "gatherer")
+        fork(m, through(m, records, self._pipeline(), "pipeline"), self.o)
 
     def model(self, *inputs: Bits) -> list[Bits]:
+        records = record_from_stream(self.lane, inputs[0])
         ends = np.cumsum([len(beats.widths) for beats in self.outputs])
-        return np.split(self.function.model(inputs[0]), ends[:-1])
+        return np.split(self.function.model(records), ends[:-1])

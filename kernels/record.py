@@ -10,7 +10,7 @@ from seri_gen.chem.quartets import Quartets
 from seri_gen.chem.rys import roots_and_weights
 from seri_gen.errors import CheckError
 from seri_gen.kernels.arith.formats import Bits
-from seri_gen.kernels.design import AXES, MEMORY_FORMAT, Lane
+from seri_gen.kernels.design import AXES, EPSILON_FORMAT, Lane
 from seri_gen.kernels.prep import preparation
 
 Records = NDArray[np.uint32]
@@ -21,7 +21,7 @@ def record_fields(lane: Lane) -> list[str]:
 
 
 def make_records(lane: Lane, quartets: Quartets) -> Records:
-    """`[quartet][field]`, as binary32 bits. Every difference of positions is formed in float64."""
+    """`[quartet][field]`, in `arithmetic.word`. Every difference of positions is formed in float64."""
     cls = lane.quartet_class
     geometry = quartet_geometry(cls, quartets)
     t2, weights = roots_and_weights(cls.n_rys, geometry.t)
@@ -45,8 +45,8 @@ def make_records(lane: Lane, quartets: Quartets) -> Records:
         values[f"pq_{axis}"] = geometry.pq[:, n]
     for root in range(cls.n_rys):
         values[f"t2_{root}"], values[f"weight_{root}"] = t2[:, root], weights[:, root]
-    fields = np.array([values[name] for name in record_fields(lane)], dtype=np.float32)
-    return np.ascontiguousarray(fields.T).view(np.uint32)
+    fields = np.array([values[name] for name in record_fields(lane)])
+    return np.ascontiguousarray(lane.arithmetic.word.encode(fields).T, dtype=np.uint32)
 
 
 def as_fields(records: Records) -> Bits:
@@ -61,8 +61,8 @@ def decode_results(
     cls = lane.quartet_class
     per_quartet = beats.reshape(cls.bra_size + 1, -1, cls.ket_size)
     shifts = np.arange(cls.ket_size) * lane.epsilon_bits_per_beat
-    used = shifts < MEMORY_FORMAT.width
-    epsilon = MEMORY_FORMAT.decode((per_quartet[-1][:, used] << shifts[used]).sum(axis=1))
+    used = shifts < EPSILON_FORMAT.width
+    epsilon = EPSILON_FORMAT.decode((per_quartet[-1][:, used] << shifts[used]).sum(axis=1))
     if not np.isfinite(epsilon).all():
         quartet = first_index + int(np.argmin(np.isfinite(epsilon)))
         raise CheckError(f"quartet {quartet} overflowed the accelerator's number format")

@@ -1,45 +1,57 @@
-"""Flow control: credits, FIFOs, forks, joins and crossings between dies."""
+"""Flow control: FIFOs, forks and joins."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from seri_gen.kernels.block import Block
+from seri_gen.kernels.block import Block, Detail
 from seri_gen.kernels.cells import Ram
+from seri_gen.kernels.counters import counter, credits, pulse_after
 from seri_gen.kernels.logic import split, wire
 
-Stream = stream.Interface
+Stream: TypeAlias = stream.Interface
+
+#: As a `block_ram_depth`, keeps a FIFO in LUTs.
+NEVER_BLOCK_RAM = 1 << 16
 
 
 def transfer(port: Stream) -> Value:
     return port.valid & port.ready
 
 
-def credits(
-    m: Module, initial: int, *, take: Value, give: Value, cost: int = 1, limit: int | None = None
-) -> Value:
-    """Whether `cost` credits are in hand. `take` spends that many, and `give` returns one.
+class AllOf(Detail):
+    def __init__(self, count: int) -> None:
+        super().__init__({"i": In(count), "o": Out(1)}, label=f"all_of_{count}", parameters=count)
 
-    The count is kept less `cost`, so that the answer is its sign bit and adds no logic to a handshake.
-    """
-    surplus = Signal(range(-cost, max(initial, limit or 0) - cost + 1), init=initial - cost)
-    m.d.sync += surplus.eq(surplus + Mux(take, Mux(give, 1 - cost, -cost), give))
-    return ~surplus[-1]
+    def build(self, m: Module) -> None:
+        m.d.comb += self.o.eq(self.i.all())
 
 
-def join(m: Module, sources: Sequence[Stream], name: str = "joined") -> Stream:
-    """One stream of the concatenated payloads of `sources`."""
+def _all_of(m: Module, conditions: Sequence[Value], name: str) -> Value:
+    if len(conditions) == 1:
+        return conditions[0]
+    m.submodules[name] = gate = AllOf(len(conditions))
+    m.d.comb += gate.i.eq(Cat(conditions))
+    return gate.o
+
+
+def join(m: Module, sources: Sequence[Stream], name: str = "joined", only_if: Sequence[Value] = ()) -> Stream:
+    """One stream of the concatenated payloads of `sources`. It pauses unless all of `only_if` are high."""
     payload = Cat(source.payload for source in sources)
     joined = stream.Signature(len(payload)).create(path=(name,))
-    m.d.comb += [joined.payload.eq(payload), joined.valid.eq(Cat(source.valid for source in sources).all())]
+    valids = [source.valid for source in sources]
+    ready = _all_of(m, [joined.ready, *only_if, *(valids if len(sources) > 1 else [])], f"{name}_taken")
     m.d.comb += [
-        source.ready.eq(transfer(joined) if len(sources) > 1 else joined.ready) for source in sources
+        joined.payload.eq(payload),
+        joined.valid.eq(_all_of(m, [*valids, *only_if], f"{name}_offered")),
     ]
+    m.d.comb += [source.ready.eq(ready) for source in sources]
     return joined
 
 
@@ -60,13 +72,43 @@ def fork(m: Module, source: Stream, sinks: Sequence[Stream], payloads: Sequence[
     m.d.sync += taken.eq(Mux(source.valid & ~source.ready, satisfied, 0))
 
 
+def through(m: Module, source: Stream, block: Block, name: str) -> Stream:
+    """Add `block`, feed its stream `i` from `source`, and return its stream `o`."""
+    m.submodules[name] = block
+    fork(m, source, [block.i])
+    return block.o
+
+
+class Gatherer(Block):
+    """Joins each `count` beats into one item, the first beat lowest, without latency."""
+
+    def __init__(self, width: int, count: int) -> None:
+        self.width, self.count = width, count
+        super().__init__(
+            {"i": In(stream.Signature(width)), "o": Out(stream.Signature(width * count))},
+            label=f"gather_{width}x{count}",
+            parameters=(width, count),
+        )
+
+    def build(self, m: Module) -> None:
+        _, is_last = counter(m, self.count, transfer(self.i), "beat")
+        earlier = Signal(self.width * (self.count - 1), reset_less=True)
+        with m.If(self.i.valid & ~is_last):
+            m.d.sync += earlier.eq(self.o.payload[self.width :])
+        m.d.comb += [
+            self.o.payload.eq(Cat(earlier, self.i.payload)),
+            self.o.valid.eq(self.i.valid & is_last),
+            self.i.ready.eq(self.o.ready | ~is_last),
+        ]
+
+
 class Fifo(Block):
     """Holds `depth` items or more and passes one a cycle. `i.ready` and all of `o` come from registers.
 
     It is in block RAM if its rounded depth reaches `block_ram_depth`, and else in LUTs.
     """
 
-    LATENCY_CYCLES = 2
+    LATENCY_CYCLES = 3
 
     def __init__(self, width: int, depth: int, block_ram_depth: int) -> None:
         # A memory of LUTs is 32 deep at the least.
@@ -83,12 +125,13 @@ class Fifo(Block):
 
     def build(self, m: Module) -> None:
         m.submodules.ram = ram = self._ram
-        head, tail = Signal(range(self.depth)), Signal(range(self.depth))
-        has_items = credits(m, 0, take=ram.read, give=ram.write, limit=self.depth)
-        m.d.sync += [head.eq(head + ram.read), tail.eq(tail + ram.write)]
+        head, _ = counter(m, self.depth, ram.read, "head")
+        tail, _ = counter(m, self.depth, ram.write, "tail")
+        written, freed = pulse_after(m, ram.write, "written"), pulse_after(m, ram.read, "freed")
+        has_items = credits(m, 0, "items", take=ram.read, give=written, limit=self.depth)
         m.d.sync += self.o.valid.eq(has_items | (self.o.valid & ~self.o.ready))
         m.d.comb += [
-            self.i.ready.eq(credits(m, self.depth, take=ram.write, give=ram.read)),
+            self.i.ready.eq(credits(m, self.depth, "room", take=ram.write, give=freed)),
             ram.write.eq(transfer(self.i)),
             ram.write_address.eq(tail),
             ram.write_data.eq(self.i.payload),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from amaranth import Cat, ClockDomain, Module, Signal, Value
 from amaranth.lib import wiring
@@ -30,7 +30,8 @@ CONTROL_BUS = "s_axi_control"
 PROBE, PROBE_BITS_PER_LINK = "link_probe", 4
 
 
-class Master(NamedTuple):
+@dataclass(frozen=True)
+class Master:
     """An AXI master of the top module, and the pointer argument that gives its buffer."""
 
     name: str

@@ -19,13 +19,14 @@ from seri_gen.kernels.gq import Quadrature
 from seri_gen.kernels.kernel import Beats, Kernel
 from seri_gen.kernels.memory_io import Load, Store
 from seri_gen.kernels.permute import BufferPermutation
-from seri_gen.kernels.prep import Prep
+from seri_gen.kernels.prep import Prep, record_stream
 from seri_gen.kernels.rr import Recurrences
 
 LOAD, STORE = "load", "store"
 
 
-class End(NamedTuple):
+@dataclass(frozen=True)
+class End:
     """One of a kernel's inputs or outputs."""
 
     kernel: str
@@ -47,6 +48,7 @@ class LaneTopology:
     """The stages of one lane, upstream first. `LOAD` and `STORE` stand for its two ends."""
 
     def __init__(self, lane: Lane) -> None:
+        self._lane = lane
         rr = [f"rr{part}" for part in range(lane.rr_split)]
         gq = [f"gq{part}" for part in range(lane.gq_split)]
         self.makers: dict[str, Callable[[], Kernel]] = {"prep": partial(Prep, lane)}
@@ -73,8 +75,8 @@ class LaneTopology:
         self.links.append(Link(End("compress", 0), End(STORE, 0), self.kernels["compress"].outputs[0]))
 
     def model(self, records: Bits) -> dict[End, Bits]:
-        """What every output of every kernel carries for `records`, bit for bit."""
-        streams = {End(LOAD, 0): records}
+        """What each output of each kernel carries for `records` (`[field][quartet]`), bit for bit."""
+        streams = {End(LOAD, 0): record_stream(self._lane, records)}
         for name, kernel in self.kernels.items():
             outputs = kernel.model(*(streams[link.source] for link in self.links if link.sink.kernel == name))
             streams |= {End(name, index): output for index, output in enumerate(outputs)}

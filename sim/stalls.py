@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,7 +42,7 @@ class StageStalls:
 
 
 def stall_table(
-    topology: Topology, blocked: Sequence[int], starved: Sequence[int], cycles: int
+    topology: Topology, blocked: np.ndarray, starved: np.ndarray, cycles: int
 ) -> list[StageStalls]:
     stage_of = {instance.name: instance.stage for instance in topology.instances}
     inputs, outputs = defaultdict(list), defaultdict(list)
@@ -51,7 +50,7 @@ def stall_table(
         inputs[stage_of[link.sink.kernel]].append(n)
         outputs[stage_of[link.source.kernel]].append(n)
 
-    def share(counts: Sequence[int], links: list[int]) -> float | None:
+    def share(counts: np.ndarray, links: list[int]) -> float | None:
         return sum(int(counts[n]) for n in links) / len(links) / max(cycles, 1) if links else None
 
     return [

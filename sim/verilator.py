@@ -86,7 +86,9 @@ def _configuration(verilog: Verilog, public: Iterable[str]) -> str:
     for name, children in verilog.children.items():
         if name in verilog.operand_counts:
             lines.append(f'no_inline -module "{name}"')
-            lines += [f'public_flat_rd -module "{name}" -var "i{n}"' for n in range(verilog.operand_counts[name])]
+            lines += [
+                f'public_flat_rd -module "{name}" -var "i{n}"' for n in range(verilog.operand_counts[name])
+            ]
         elif not children:
             lines.append(f'inline -module "{name}"')
     return "\n".join(lines) + "\n"

@@ -11,11 +11,10 @@ from numba import njit
 
 from seri_gen.kernels.arith.formats import Bits, FloatFormat
 from seri_gen.kernels.arith.operator import Operator
+from seri_gen.kernels.arith.shift import NORMALISE_CYCLES, normalise
 from seri_gen.kernels.arith.steps import (
-    NORMALISE_CYCLES,
     Spec,
     nearest_even,
-    normalise,
     pack,
     pack_model,
     unpack_model,
@@ -60,7 +59,7 @@ class Add(Operator):
 
         addend = Cat(aligned, Const(0)) ^ subtract.replicate(len(augend))
         total = register(m, (Cat(Const(1), augend) + Cat(subtract, addend))[1:-1], "total")
-        normal, distance = normalise(m, total, Const(0))
+        normal, distance = normalise(m, total, Const(0), len(total))
 
         wait = 2 + NORMALISE_CYCLES
         fraction, round_up = nearest_even(normal, self.format.precision)

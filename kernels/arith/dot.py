@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from amaranth import Cat, Const, Module, Mux, Value
@@ -11,12 +12,23 @@ from amaranth.utils import ceil_log2
 from numba import njit
 
 from seri_gen.kernels.arith.formats import Bits, Fields, FloatFormat
-from seri_gen.kernels.arith.operator import DSP_NARROW_BITS, DSP_WIDE_BITS, Operator
-from seri_gen.kernels.arith.steps import NORMALISE_CYCLES, Spec, normalise, pack, pack_model, unpack_model
-from seri_gen.kernels.logic import ceil_div, reduce_pairs, register, wire
+from seri_gen.kernels.arith.operator import DSP_WIDE_BITS, Operator
+from seri_gen.kernels.arith.shift import NORMALISE_CYCLES, align, normalise
+from seri_gen.kernels.arith.steps import (
+    Spec,
+    multiply,
+    multiply_cycles,
+    multiply_model,
+    pack,
+    pack_model,
+    unpack_model,
+)
+from seri_gen.kernels.logic import ceil_div, lookup, reduce_pairs, reduce_tree, register, wire
 
 #: A product of two significands is below 4, so this many fraction bits fill a DSP's wide port.
 _CARRIED_FRACTION_BITS = DSP_WIDE_BITS - 2
+#: The tests for zero and overflow skip these bits of the exponent, and so fit one LUT each.
+_UNREAD_BITS = 2
 
 
 @dataclass(frozen=True)
@@ -26,7 +38,8 @@ class Dot(Operator):
     Products are not normalised. They are cut to `window_bits` fraction bits below the largest
     exponent, so the sum is off by at most about `len(terms)` · 2^(2−`window_bits`) of the largest
     term before it is rounded to nearest. A factor after the first costs one DSP if it has at most
-    17 bits, else two.
+    17 bits, else two. A factor in the lowest four binades counts as zero, and one in the highest four
+    as an overflow.
     """
 
     terms: tuple[tuple[FloatFormat, ...], ...]
@@ -38,9 +51,9 @@ class Dot(Operator):
             raise ValueError(f"Dot takes two or more terms of one to three factors, not {self.terms}")
         if any(format.exponent_bits != self.result.exponent_bits for format in self.operand_formats):
             raise ValueError("the factors and the result of a Dot must have the same exponent_bits")
-        if not self.result.precision <= self.window_bits <= 32:
+        if not self.result.precision <= self.window_bits <= 28:
             raise ValueError(
-                f"window_bits is {self.window_bits}; it must be from {self.result.precision} to 32"
+                f"window_bits is {self.window_bits}; it must be from {self.result.precision} to 28"
             )
 
     @property
@@ -59,17 +72,18 @@ class Dot(Operator):
         )
 
     @property
-    def _tree_cycles(self) -> int:
-        """Of the exponents' maximum and of the sum, at two levels of the tree a cycle."""
+    def _maximum_cycles(self) -> int:
+        """Of the exponents, at two levels of the tree a cycle."""
         return ceil_div(ceil_log2(len(self.terms)), 2)
 
     @property
     def product_cycles(self) -> int:
-        return max(1 + self._tree_cycles, *(_multiply_cycles(term) for term in self.terms))
+        return max(1 + self._maximum_cycles, *map(_term_cycles, self.terms))
 
     @property
     def latency_cycles(self) -> int:
-        return self.product_cycles + 1 + self._tree_cycles + NORMALISE_CYCLES + 1
+        """Multiply, align, add, normalise, round."""
+        return self.product_cycles + 2 + NORMALISE_CYCLES + 1
 
     def circuit(self, m: Module, *operands: Value) -> Value:
         fields = (format.fields(value) for format, value in zip(self.operand_formats, operands, strict=True))
@@ -78,75 +92,62 @@ class Dot(Operator):
 
         # Exponents carry `biases` biases, which leaves room to put a zero term far below all others.
         biases = max(2, *map(len, terms))
+        zeros = [Cat(~factor.exponent[_UNREAD_BITS:].any() for factor in term).any() for term in terms]
         exponents = [
-            register(m, self._exponent(term, biases), f"term{n}_exponent") for n, term in enumerate(terms)
+            register(m, Mux(is_zero, 0, self._exponent(term, biases)), f"term{n}_exponent")
+            for n, (term, is_zero) in enumerate(zip(terms, zeros, strict=True))
         ]
-        top = _pipelined_tree(m, lambda a, b: Mux(a < b, b, a), exponents, "top")
-        top = register(m, top, "top", ready - 1 - self._tree_cycles)
+        top = register(m, _maximum(m, exponents), "top", ready - 1 - self._maximum_cycles)
 
-        aligned, carries = [], []
+        addends = []
         for n, term in enumerate(terms):
-            product = self._product(m, [factor.significand for factor in term], f"term{n}")
-            product = register(m, product, f"term{n}_product", ready - _multiply_cycles(self.terms[n]))
+            product = self._product(m, self.terms[n], [factor.significand for factor in term], f"term{n}")
+            product = register(m, product, f"term{n}_waiting", ready - _term_cycles(self.terms[n]))
             exponent = register(m, exponents[n], f"term{n}_late_exponent", ready - 1)
-            sign = register(m, Cat(factor.sign for factor in term).xor(), f"term{n}_sign", ready)
             gap = wire(m, (top - exponent)[: len(top)], f"term{n}_gap")
-            shift_bits = ceil_log2(len(product))
-            shifted = Cat(Mux(gap[shift_bits:].any(), 0, product >> gap[:shift_bits]), Const(0))
-            aligned.append(
-                register(m, shifted ^ sign.replicate(len(shifted)), f"term{n}_aligned").as_signed()
-            )
-            if n % 2:
-                is_zero = Cat(factor.is_zero for factor in term).any()
-                carries.append(register(m, ~is_zero, f"term{n}_carry", ready + 1))
+            aligned = align(m, product, gap, f"term{n}_aligned")
+            addends.append(_Addend(Cat(factor.sign for factor in term).xor(), aligned, ~zeros[n], f"term{n}"))
+        total = reduce_tree(lambda a, b: _add(m, a, b, ready + 1), addends)
+        value = register(m, total.value, "total")
+        normal, distance = normalise(m, value[:-1], value[-1], self.result.precision + 1)
 
-        # Truncation and one's complement each lose half a unit; a carry into each pair restores it.
-        def add(a: Value, b: Value) -> Value:
-            carry = carries.pop(0) if carries else Const(0)
-            return (Cat(carry, a).as_signed() + Cat(carry, b).as_signed()).shift_right(1)
-
-        total = _pipelined_tree(m, add, aligned, "sum")
-        normal, distance = normalise(m, total[:-1], total[-1])
-
-        wait = 1 + self._tree_cycles + NORMALISE_CYCLES
-        offset = len(normal) - 1 - self.window_bits - (biases - 1) * self.result.bias
-        is_overflow = Cat(factor.is_overflow for term in terms for factor in term)
+        wait = 2 + NORMALISE_CYCLES
+        offset = len(value) - 2 - self.window_bits - (biases - 1) * self.result.bias
+        # As a table, the offset and the distance share the LUTs of one adder.
+        adjustments = [offset - shift for shift in range(1 << len(distance))]
+        adjustment = lookup(distance, adjustments, len(top) + 1)
+        is_overflow = Cat(factor.exponent[_UNREAD_BITS:].all() for term in terms for factor in term).any()
+        is_opposite = register(m, value[-1], "is_opposite", NORMALISE_CYCLES)
         return pack(
             m,
             self.result,
-            sign=register(m, total[-1], "sign", NORMALISE_CYCLES),
-            exponent=register(m, register(m, top, "early_exponent", wait - 1) - (-offset), "exponent")
-            - distance,
-            fraction=normal[-self.result.precision : -1],
-            round_up=normal[-self.result.precision - 1],
+            sign=register(m, total.sign, "sign", ready + wait) ^ is_opposite,
+            exponent=(register(m, top, "exponent", wait) + adjustment)[: len(adjustment)].as_signed(),
+            fraction=normal[1:-1],
+            round_up=normal[0],
             is_zero=~normal[-1],
-            is_overflow=register(m, is_overflow.any(), "is_overflow", ready + wait),
+            is_overflow=register(m, is_overflow, "is_overflow", ready + wait),
         )
 
     def _exponent(self, term: Sequence[Fields], biases: int) -> Value:
-        total = sum((factor.exponent for factor in term[1:]), term[0].exponent)
+        total = term[0].exponent
+        for factor in term[1:]:
+            total = _add_with_carry(total, factor.exponent, Const(0))
         if len(term) < biases:
             total += (biases - len(term)) * self.result.bias
         width = (biases * self.result.overflow_exponent).bit_length()
-        return Mux(Cat(factor.is_zero for factor in term).any(), 0, Cat(total, Const(0, width))[:width])
+        return Cat(total, Const(0, width))[:width]
 
-    def _product(self, m: Module, significands: Sequence[Value], name: str) -> Value:
+    def _product(
+        self, m: Module, formats: Sequence[FloatFormat], significands: Sequence[Value], name: str
+    ) -> Value:
         """The product of significands, with `window_bits` fraction bits."""
-        product, fraction_bits = significands[0], len(significands[0]) - 1
-        waited = 0
-        for n, factor in enumerate(significands[1:], start=1):
-            factor = register(m, factor, f"{name}_factor{n}", waited)
-            kept = self.window_bits if n == len(significands) - 1 else _CARRIED_FRACTION_BITS
-            dropped = fraction_bits + len(factor) - 1 - kept
-            low_bits = max(0, len(factor) - DSP_NARROW_BITS)
-            high = register(
-                m, (product * factor[low_bits:]).shift_right(dropped - low_bits), f"{name}_high{n}"
-            )
-            if low_bits:
-                low = register(m, (product * factor[:low_bits]).shift_right(dropped), f"{name}_low{n}")
-                high = register(m, (high + low)[: len(high)], f"{name}_product{n}")
-            product, fraction_bits = high, kept
-            waited += 2 if low_bits else 1
+        product, fraction_bits = significands[0], formats[0].fraction_bits
+        for n in range(1, len(formats)):
+            factor = register(m, significands[n], f"{name}_factor{n}", _term_cycles(formats[:n]))
+            kept = self.window_bits if n == len(formats) - 1 else _CARRIED_FRACTION_BITS
+            product = multiply(m, product, factor, fraction_bits + len(factor) - 1 - kept, f"{name}_step{n}")
+            fraction_bits = kept
         return product.shift_right(fraction_bits - self.window_bits)
 
     def model(self, *operands: Bits) -> Bits:
@@ -155,33 +156,59 @@ class Dot(Operator):
         return _dot(np.stack(operands), precisions, ends, self.window_bits, self.result.spec)
 
 
-def _multiply_cycles(term: Sequence[FloatFormat]) -> int:
-    return sum(ceil_div(factor.precision, DSP_NARROW_BITS) for factor in term[1:])
+def _term_cycles(term: Sequence[FloatFormat]) -> int:
+    return sum(map(multiply_cycles, term[1:]))
 
 
-def _pipelined_tree(
-    m: Module, combine: Callable[[Value, Value], Value], items: list[Value], name: str
-) -> Value:
-    """Reduce `items`, with a register after every second level and after the last."""
+def _maximum(m: Module, items: list[Value]) -> Value:
+    """With a register after every second level of the tree, and after the last."""
     level = 0
     while len(items) > 1:
-        items = reduce_pairs(combine, items)
+        items = reduce_pairs(lambda a, b: Mux(a < b, b, a), items)
         level += 1
         keep = register if level % 2 == 0 or len(items) == 1 else wire
-        items = [keep(m, item, f"{name}_level{level}_{n}") for n, item in enumerate(items)]
+        items = [keep(m, item, f"top_level{level}_{n}") for n, item in enumerate(items)]
     return items[0]
 
 
-@njit(cache=True, inline="always")
-def _shift_right(value: int, distance: int) -> int:
-    return value >> min(distance, 63) if distance >= 0 else value << -distance
+class _Addend(NamedTuple):
+    """±`value`. The sign stays apart, because a LUT of a carry chain can add or subtract for free."""
+
+    #: In the cycle of the operands, as `is_present` is.
+    sign: Value
+    value: Value
+    #: For a single term: that it is not zero.
+    is_present: Value | None
+    name: str
+
+
+def _add_with_carry(a: Value, b: Value, carry: Value) -> Value:
+    """One carry chain. In this form Yosys does not merge it with others into costlier full adders."""
+    return (Cat(Const(1), a) + Cat(carry, b))[1:]
+
+
+def _add(m: Module, a: _Addend, b: _Addend, wait: int) -> _Addend:
+    name = f"{a.name}_to_{b.name.rpartition('_')[2]}"
+    subtract = register(m, a.sign ^ b.sign, f"{name}_subtract", wait)
+    carry = subtract
+    # Truncation has cost each term half a unit. Opposite signs cancel that; otherwise a carry does.
+    if a.is_present is not None and b.is_present is not None:
+        carry = register(m, (a.sign ^ b.sign) | b.is_present, f"{name}_carry", wait)
+    width = max(len(addend.value) + (not addend.value.shape().signed) for addend in (a, b)) + 1
+    augend, addend = _extend(a.value, width), _extend(b.value, width)
+    total = _add_with_carry(augend, addend ^ subtract.replicate(width), carry)[:width]
+    return _Addend(a.sign, wire(m, total.as_signed(), name), None, name)
+
+
+def _extend(value: Value, width: int) -> Value:
+    return Cat(value, (value[-1] if value.shape().signed else Const(0)).replicate(width - len(value)))
 
 
 @njit(cache=True)
 def _dot(operands: Bits, precisions: Bits, ends: Bits, window_bits: int, format: Spec) -> Bits:
     """Loops over the batch are innermost, so that they vectorise."""
     count = operands.shape[1]
-    zero_exponent = -(1 << 20)
+    zero_exponent, highest = -(1 << 20), (1 << format[0]) - 1
     products = np.empty((len(ends), count), np.int64)
     exponents = np.zeros((len(ends), count), np.int64)
     signs = np.zeros((len(ends), count), np.int64)
@@ -200,11 +227,12 @@ def _dot(operands: Bits, precisions: Bits, ends: Bits, window_bits: int, format:
                 window_bits if operand == end - 1 else precision - 1 if is_first else _CARRIED_FRACTION_BITS
             )
             dropped = fraction_bits + precision - 1 - kept
-            low_bits = 0 if is_first else max(0, precision - DSP_NARROW_BITS)
+            factor_bits = 0 if is_first else precision
             for n in range(count):
-                negative, power, factor, is_zero, is_overflow = unpack_model(bits[n], (format[0], precision))
-                high = _shift_right(product[n] * (factor >> low_bits), dropped - low_bits)
-                product[n] = high + _shift_right(product[n] * (factor & (1 << low_bits) - 1), dropped)
+                negative, power, factor, _, _ = unpack_model(bits[n], (format[0], precision))
+                binades = power + (highest >> 1) >> _UNREAD_BITS
+                is_zero, is_overflow = binades == 0, binades == highest >> _UNREAD_BITS
+                product[n] = multiply_model(product[n], factor, factor_bits, dropped)
                 exponent[n] += zero_exponent if is_zero else power
                 sign[n] ^= negative
                 overflows[n] |= is_overflow
@@ -212,16 +240,20 @@ def _dot(operands: Bits, precisions: Bits, ends: Bits, window_bits: int, format:
         for n in range(count):
             top[n] = max(top[n], exponent[n])
 
+    # The total is relative to the sign of the first term.
     total = np.zeros(count, np.int64)
     for term in range(len(ends)):
         for n in range(count):
             is_zero = exponents[term, n] < zero_exponent // 2
-            aligned = 0 if is_zero else products[term, n] >> min(top[n] - exponents[term, n], 63)
-            total[n] += (aligned ^ -signs[term, n]) + (0 if is_zero else term & 1)
+            aligned = products[term, n] >> min(top[n] - exponents[term, n], 63)
+            aligned += term & 1 & (signs[term, n] ^ signs[term & ~1, n] ^ 1)
+            total[n] += 0 if is_zero else -aligned if signs[term, n] ^ signs[0, n] else aligned
 
     result = np.empty(count, np.int64)
     for n in range(count):
         negative = 1 if total[n] < 0 else 0
-        magnitude = total[n] ^ -negative
-        result[n] = pack_model(negative, top[n] - window_bits, magnitude, overflows[n], False, format)
+        # See `normalise` for the ones that follow a negative total. A long one has no room for them.
+        fill = format[1] + 2 if abs(total[n]) < 1 << 30 else 0
+        sign, magnitude = signs[0, n] ^ negative, (abs(total[n]) << fill) - negative
+        result[n] = pack_model(sign, top[n] - window_bits - fill, magnitude, overflows[n], False, format)
     return result

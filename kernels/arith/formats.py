@@ -27,8 +27,8 @@ class FloatFormat:
     """IEEE 754's layout, with `precision` significant bits, the leading one included.
 
     There are no subnormals and no NaN. The lowest exponent means zero. The highest marks an overflow,
-    which every operator passes on, so that it cannot vanish before the host sees it. Operators give
-    both a positive sign.
+    which every operator passes on, so that it cannot vanish before the host sees it. An operator's zero
+    is positive.
     """
 
     exponent_bits: int

@@ -9,8 +9,16 @@ from amaranth import Cat, Const, Module, Mux, Value
 from numba import njit
 
 from seri_gen.kernels.arith.formats import Bits, FloatFormat
-from seri_gen.kernels.arith.operator import DSP_NARROW_BITS, Operator
-from seri_gen.kernels.arith.steps import Spec, nearest_even, pack, pack_model, unpack_model
+from seri_gen.kernels.arith.operator import Operator
+from seri_gen.kernels.arith.steps import (
+    Spec,
+    multiply,
+    multiply_cycles,
+    nearest_even,
+    pack,
+    pack_model,
+    unpack_model,
+)
 from seri_gen.kernels.logic import register, wire
 
 
@@ -32,15 +40,11 @@ class Multiply(Operator):
 
     @property
     def latency_cycles(self) -> int:
-        return 2 if self.b.precision <= DSP_NARROW_BITS else 3
+        return multiply_cycles(self.b) + 1
 
     def circuit(self, m: Module, *operands: Value) -> Value:
         a, b = self.a.fields(operands[0]), self.b.fields(operands[1])
-        low_bits = max(0, self.b.precision - DSP_NARROW_BITS)
-        product = register(m, a.significand * b.significand[low_bits:], "high_product")
-        if low_bits:
-            low = register(m, a.significand * b.significand[:low_bits], "low_product")
-            product = register(m, Cat(low[:low_bits], (product + low[low_bits:])[: len(product)]), "product")
+        product = multiply(m, a.significand, b.significand, 0, "significands")
 
         wait = self.latency_cycles - 1
         rebias = self.result.bias - self.a.bias - self.b.bias
@@ -52,7 +56,7 @@ class Multiply(Operator):
             m,
             self.result,
             sign=register(m, a.sign ^ b.sign, "sign", wait),
-            exponent=exponent - (-rebias) + carried,
+            exponent=exponent + Mux(carried, rebias + 1, rebias),
             fraction=fraction,
             round_up=round_up,
             is_zero=register(m, a.is_zero | b.is_zero, "is_zero", wait),

@@ -3,40 +3,29 @@
 from __future__ import annotations
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
-from amaranth.utils import ceil_log2
 from numba import njit
 
 from seri_gen.kernels.arith.formats import FloatFormat
-from seri_gen.kernels.logic import choose, register, wire
+from seri_gen.kernels.arith.operator import DSP_NARROW_BITS
+from seri_gen.kernels.logic import ceil_div, register, wire
 
-NORMALISE_CYCLES = 2
+
+def multiply_cycles(factor: FloatFormat) -> int:
+    """Also the number of DSPs."""
+    return ceil_div(factor.precision, DSP_NARROW_BITS)
 
 
-def normalise(m: Module, value: Value, negative: Value) -> tuple[Value, Value]:
-    """Shift a one's complement number until the top bit of its magnitude is set, in two cycles.
+def multiply(m: Module, wide: Value, factor: Value, dropped: int, name: str) -> Value:
+    """`wide` · `factor` without its `dropped` lowest bits, in `multiply_cycles`.
 
-    `value` lacks its sign bit, `negative`. Returns the magnitude and the distance. The distance is
-    found two bits at a time, since a LUT holds a four-way multiplexer.
+    With two DSPs, each drops its own bits, so the result may be one less than the truncated product.
     """
-    width = len(value)
-    distance = Const(0, 0)
-    for step, top in enumerate(range(ceil_log2(width), 0, -2)):
-        digit_bits = min(2, top)
-        shifts = [digit << top - digit_bits for digit in range(1 << digit_bits)]
-        shifts = [shift for shift in shifts if shift < width]
-        blank = [value[width - shift :] == negative.replicate(shift) for shift in shifts[1:]]
-        digit = Const(0, digit_bits)
-        for index, is_blank in enumerate(blank, start=1):
-            digit = Mux(is_blank, index, digit)
-        digit = wire(m, digit, f"leading_digit_{step}")
-        options = [Cat(negative.replicate(shift), value)[:width] for shift in shifts]
-        value = wire(m, choose(digit, options), f"shifted_{step}")
-        distance = Cat(digit, distance)
-        if step == 0:
-            value = register(m, value, "coarse")
-            distance = register(m, distance, "coarse_distance")
-            negative = register(m, negative, "coarse_negative")
-    return register(m, value ^ negative.replicate(width), "normal"), register(m, distance, "distance")
+    low_bits = max(0, len(factor) - DSP_NARROW_BITS)
+    high = register(m, (wide * factor[low_bits:]).shift_right(dropped - low_bits), f"{name}_high")
+    if not low_bits:
+        return high
+    low = register(m, (wide * factor[:low_bits]).shift_right(dropped), f"{name}_low")
+    return register(m, (high + low)[: len(high)], f"{name}_product")
 
 
 def nearest_even(significand: Value, precision: int) -> tuple[Value, Value]:
@@ -57,17 +46,24 @@ def pack(
     is_zero: Value,
     is_overflow: Value,
 ) -> Value:
-    """Round, flush or mark a result with a signed, biased `exponent`, and register it."""
-    rounded = wire(m, Cat(fraction, exponent).as_signed() + round_up, "rounded")
-    final = rounded[format.fraction_bits :]
-    stored, beyond, is_negative = final[: format.exponent_bits], final[format.exponent_bits : -1], final[-1]
-    too_large = wire(m, is_overflow | (~is_zero & ~is_negative & (beyond.any() | stored.all())), "too_large")
-    special = wire(m, too_large | is_zero | is_negative | ~stored.any(), "special")
+    """Flush, mark or round a result with a biased `exponent`, and register it.
+
+    The range is judged before rounding, side by side with it. A result that rounds up out of range
+    reaches the overflow's exponent by itself.
+    """
+    exponent = exponent if exponent.shape().signed else Cat(exponent, Const(0)).as_signed()
+    exponent = wire(m, exponent, "biased_exponent")
+    extended = Cat(exponent, exponent[-1].replicate(format.exponent_bits))
+    stored, beyond = extended[: format.exponent_bits], exponent[format.exponent_bits : -1]
+    vanishes = wire(m, is_zero | exponent[-1], "vanishes")
+    too_large = wire(m, is_overflow | (~vanishes & (beyond.any() | stored.all())), "too_large")
+    special = wire(m, is_overflow | vanishes | beyond.any() | stored.all() | ~stored.any(), "special")
+    rounded = wire(m, Cat(fraction, stored) + round_up, "rounded")
     result = Signal(format.width, reset_less=True)
     m.d.sync += result.eq(
         Cat(
             Mux(special, 0, rounded[: format.fraction_bits]),
-            Mux(special, too_large.replicate(format.exponent_bits), stored),
+            Mux(special, too_large.replicate(format.exponent_bits), rounded[format.fraction_bits : -1]),
             sign & ~special,
         )
     )
@@ -102,8 +98,21 @@ def pack_model(
     dropped = 61 - precision
     tie_down = 1 - (normal >> dropped & 1) if ties_to_even else 0
     rounded = (normal + (1 << dropped - 1) - tie_down) >> dropped
-    packed = (scale + length - 2 + (highest >> 1) << precision - 1) + rounded
-    sign_bit = sign << precision - 1 + exponent_bits
-    if is_overflow or (magnitude != 0 and packed >> precision - 1 >= highest):
+    exponent = scale + length - 1 + (highest >> 1)
+    if is_overflow or (magnitude != 0 and exponent >= highest):
         return highest << precision - 1
-    return sign_bit | packed if magnitude != 0 and packed >> precision - 1 > 0 else 0
+    packed = (exponent - 1 << precision - 1) + rounded
+    return sign << precision - 1 + exponent_bits | packed if magnitude != 0 and exponent > 0 else 0
+
+
+@njit(cache=True, inline="always")
+def shift_right_model(value: int, distance: int) -> int:
+    return value >> min(distance, 63) if distance >= 0 else value << -distance
+
+
+@njit(cache=True, inline="always")
+def multiply_model(wide: int, factor: int, factor_bits: int, dropped: int) -> int:
+    """See `multiply`."""
+    low_bits = max(0, factor_bits - DSP_NARROW_BITS)
+    high = shift_right_model(wide * (factor >> low_bits), dropped - low_bits)
+    return high + shift_right_model(wide * (factor & (1 << low_bits) - 1), dropped)

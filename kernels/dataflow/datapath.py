@@ -12,9 +12,10 @@ from amaranth.lib.wiring import In, Out
 from seri_gen.kernels.arith.operator import Unit
 from seri_gen.kernels.block import Block
 from seri_gen.kernels.cells import Delay, Select
+from seri_gen.kernels.counters import counter
 from seri_gen.kernels.dataflow.graph import Node
 from seri_gen.kernels.dataflow.schedule import Port, Schedule, Source, Tap
-from seri_gen.kernels.logic import counter, lookup, split
+from seri_gen.kernels.logic import lookup, split
 
 #: A control bit's value in each phase.
 Pattern = tuple[int, ...]
@@ -36,7 +37,7 @@ class Sequencer(Block):
 
 
 class Datapath(Block):
-    """Computes `schedule`'s columns from the inputs on `i` in each cycle with `accepting` high.
+    """Computes the columns from the inputs on `i` in each cycle after one with `accepts_next` high.
 
     The first beat is on `o` after `schedule.latency_cycles`, and the others follow without a gap.
     """
@@ -48,7 +49,7 @@ class Datapath(Block):
             {
                 "i": In(sum(schedule.function.input_widths)),
                 "o": Out(sum(port.width for port in schedule.output_ports)),
-                "accepting": Out(1),
+                "accepts_next": Out(1),
             },
             label=f"{schedule.function.name}_datapath",
             parameters=(schedule.function.digest, schedule.interval),
@@ -74,7 +75,7 @@ class Datapath(Block):
 
     def _patterns(self) -> tuple[Pattern, ...]:
         strobes = [
-            self._strobe(cycle) for cycle in (0, *(self.schedule.ready[n] for n in self.schedule.taps))
+            self._strobe(cycle) for cycle in (-1, *(self.schedule.ready[n] for n in self.schedule.taps))
         ]
         selects = [pattern for port in self._selected_ports() for pattern in self._select_patterns(port)]
         return tuple(dict.fromkeys(strobes + selects))
@@ -101,7 +102,7 @@ class Datapath(Block):
         if shared:
             m.submodules.sequencer = sequencer = Sequencer(self._patterns())
             control = dict(zip(sequencer.patterns, sequencer.o, strict=True))
-        m.d.comb += self.accepting.eq(control[self._strobe(0)])
+        m.d.comb += self.accepts_next.eq(control[self._strobe(-1)])
 
         values: dict[Source, Value] = {}
         for node, value in zip(

@@ -105,8 +105,8 @@ class Graph:
     def reciprocal(self, value: Node, format: FloatFormat | None = None) -> Node:
         return self.apply(Reciprocal(value.float_format, format or self.format), value)
 
-    def to_integer(self, value: Node, bits: int) -> Node:
-        return self.apply(ToInteger(value.float_format, bits), value)
+    def to_integer(self, value: Node, scale: Node, bits: int) -> Node:
+        return self.apply(ToInteger(value.float_format, scale.float_format, bits), value, scale)
 
     def max_magnitude(self, values: Sequence[Node]) -> Node:
         return reduce_tree(lambda a, b: self.apply(MaxMagnitude(a.float_format), a, b), values)

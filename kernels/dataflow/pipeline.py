@@ -7,11 +7,15 @@ from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from seri_gen.kernels.block import Block
+from seri_gen.kernels.counters import credits, pulse_after
 from seri_gen.kernels.dataflow.datapath import Datapath
 from seri_gen.kernels.dataflow.graph import Function
 from seri_gen.kernels.dataflow.schedule import schedule
 from seri_gen.kernels.logic import ceil_div, split
-from seri_gen.kernels.streams import Fifo, credits, transfer
+from seri_gen.kernels.streams import Fifo, transfer
+
+#: From a transfer on `o` until its credit shows in `i.ready`.
+_CREDIT_CYCLES = 3
 
 
 class Pipeline(Block):
@@ -44,7 +48,7 @@ class Pipeline(Block):
         self._write_cycle = payload_lag + self.schedule.latency_cycles
         #: From a transfer on `i` to the first beat on `o`.
         self.latency_cycles = self._write_cycle + Fifo.LATENCY_CYCLES
-        items = ceil_div(self.latency_cycles + slack_cycles, interval) + 2
+        items = ceil_div(self.latency_cycles + slack_cycles + _CREDIT_CYCLES, interval) + 1
         self._fifo = Fifo(len(self._datapath.o), items * function.beats, block_ram_depth)
         super().__init__(
             {
@@ -69,12 +73,16 @@ class Pipeline(Block):
         m.submodules.fifo = fifo = self._fifo
         beats = self.function.beats
 
-        has_room = credits(m, fifo.depth, take=transfer(self.i), give=transfer(self.o), cost=beats)
+        freed = pulse_after(m, transfer(self.o), "freed")
+        has_room = credits(m, fifo.depth, "room", take=transfer(self.i), give=freed, cost=beats)
         in_flight = Signal(self._write_cycle + beats - 1)
         ages = Cat(transfer(self.i), in_flight)
         m.d.sync += in_flight.eq(ages)
+        if self.schedule.interval == 1:
+            m.d.comb += self.i.ready.eq(has_room)
+        else:
+            m.d.sync += self.i.ready.eq(has_room & datapath.accepts_next)
         m.d.comb += [
-            self.i.ready.eq(has_room & datapath.accepting),
             datapath.i.eq(self.i.payload),
             fifo.i.valid.eq(ages[-beats:].any()),
             fifo.i.payload.eq(datapath.o),

@@ -1,4 +1,4 @@
-"""`seri-gen COMMAND`. Exit status 0 is success, 1 a failed check or a design that does not fit, 2 bad input."""
+"""The command line. Exit status 0 is success, 1 a failed check or a design too large, 2 bad input."""
 
 from __future__ import annotations
 

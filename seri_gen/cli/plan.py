@@ -46,8 +46,9 @@ def describe(plan: Plan) -> str:
             f"{figures['bits']} bits. All figures are modelled.",
             "",
             "  " + "  ".join(f"{name.upper()}={int(value)}" for name, value in figures["parameters"].items()),
-            f"  {speed.cycles_per_quartet:.4g} cycles per quartet in each copy; {speed.eris_per_cycle:.4g} ERIs "
-            f"per cycle in all, or {speed.geris:.1f} GERIS at an assumed {plan.mhz:g} MHz",
+            f"  {speed.cycles_per_quartet:.4g} cycles per quartet in each copy; "
+            f"{speed.eris_per_cycle:.4g} ERIs per cycle in all, "
+            f"or {speed.geris:.1f} GERIS at an assumed {plan.mhz:g} MHz",
             f"  {plan.design.axi_masters} AXI masters, {speed.hbm_gbps:.0f} GB/s of HBM traffic, "
             f"{wires} wires between SLRs",
             "",

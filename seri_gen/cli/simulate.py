@@ -84,8 +84,8 @@ def _describe(result: Simulation) -> str:
     if result.engine == "reference":
         return "\n".join([*lines, "  These are the values that the other engines are checked against."])
     lines.append(
-        f"  Error       at most {accuracy.max_abs_error:.2e} hartree, and {accuracy.worst_share:.2f} of the bound; "
-        f"{accuracy.share_within_tolerance:.1%} of quartets within epsilon"
+        f"  Error       at most {accuracy.max_abs_error:.2e} hartree, and {accuracy.worst_share:.2f} of "
+        f"the bound; {accuracy.share_within_tolerance:.1%} of quartets within epsilon"
     )
     if result.cycles is not None:
         copies = f"{counted(plan.design.inp_par, 'copy', 'copies')} of {counted(plan.design.lanes, 'lane')}"
@@ -94,8 +94,8 @@ def _describe(result: Simulation) -> str:
             lines += [
                 f"              {result.cycles_per_quartet:.4g} per quartet in a copy's steady state "
                 f"(modelled: {plan.performance.cycles_per_quartet:.4g})",
-                f"  Throughput  {figures['eris_per_cycle']:.4g} ERIs per cycle, or {figures['geris']:.3g} GERIS "
-                f"at an assumed {plan.mhz:g} MHz",
+                f"  Throughput  {figures['eris_per_cycle']:.4g} ERIs per cycle, "
+                f"or {figures['geris']:.3g} GERIS at an assumed {plan.mhz:g} MHz",
             ]
         rows = [
             [stage, *(None if share is None else f"{share:.0%}" for share in shares)]

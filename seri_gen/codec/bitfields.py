@@ -51,7 +51,7 @@ def _unpack(rows: NDArray[np.uint8], widths: NDArray[np.int64]) -> NDArray[np.in
         pending = pending_bits = byte = 0
         for field, width in enumerate(widths):
             while pending_bits < width:
-                pending |= np.int64(rows[row, byte]) << pending_bits
+                pending |= int(rows[row, byte]) << pending_bits
                 pending_bits, byte = pending_bits + 8, byte + 1
             fields[field, row] = pending & (1 << width) - 1
             pending, pending_bits = pending >> width, pending_bits - width

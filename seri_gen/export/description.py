@@ -50,7 +50,7 @@ def describe(plan: Plan) -> dict[str, Any]:
             "epsilon_bits_per_beat": lane.epsilon_bits_per_beat,
         },
         "buffers": {
-            "inputs": _buffers(design.inputs, input_item_bits(design), 1),
+            "inputs": _buffers(design.inputs, input_item_bits(design), record_beats(lane).per_quartet),
             "outputs": _buffers(design.outputs, output_item_bits(design), lane.gq_cycles),
         },
         "slots": {
@@ -64,11 +64,15 @@ def describe(plan: Plan) -> dict[str, Any]:
 
 def _record(plan: Plan) -> dict[str, Any]:
     lane = plan.design.lane
-    widths = list(record_beats(lane).widths)
+    beats, word = record_beats(lane), lane.arithmetic.word
     return {
-        "bits": sum(widths),
+        "beats_per_quartet": beats.per_quartet,
+        "beat_bits": beats.bits,
+        "bits": beats.per_quartet * beats.bits,
+        "exponent_bits": word.exponent_bits,
+        "fraction_bits": word.fraction_bits,
         "fields": [
-            {"name": name, "lowest_bit": sum(widths[:n]), "bits": widths[n]}
+            {"name": name, "lowest_bit": n * word.width, "bits": word.width}
             for n, name in enumerate(record_fields(lane))
         ],
     }

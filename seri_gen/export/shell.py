@@ -27,5 +27,5 @@ def cell_slots(plan: Plan) -> dict[str, Slot]:
         source, sink = slots[link.source.kernel], slots[link.sink.kernel]
         if hops := hop_slrs(source.slr, sink.slr):
             slots |= {f"{link.crossing_name}/hop{n}": whole_slr(slr) for n, slr in enumerate(hops)}
-            slots[f"{link.crossing_name}/fifo"] = sink
+            slots |= {f"{link.crossing_name}/room": source, f"{link.crossing_name}/fifo": sink}
     return slots

@@ -22,15 +22,24 @@ from seri_gen.plan.amounts import Resources
 
 _log = logging.getLogger(__name__)
 
-# Nothing is flattened, so a module's result does not depend on where it is used.
+# Nothing is flattened, so a module's result does not depend on where it is used. Two steps only save
+# time: modules of nothing but wires and instances are set aside, and so are unused library cells.
 _SCRIPT = """
 read_verilog -lib black_boxes.v
 read_verilog modules.v
-synth_xilinx -family xcup -noiopad -noclkbuf -top all_modules
-write_json netlist.json
-"""
+proc
+opt_clean
+select -set wiring * t:$* %m %d all_modules %d
+json -o wiring.json @wiring
+blackbox @wiring
+{synth} -run :map_luts
+hierarchy -purge_lib
+read_verilog -lib -specify -nooverwrite +/xilinx/cells_sim.v
+{synth} -run map_luts:
+json -o logic.json *
+""".format(synth="synth_xilinx -family xcup -noiopad -noclkbuf -top all_modules")
 #: Yosys starts slowly, and its WebAssembly build has 4 GB of memory.
-_MODULES_PER_RUN = 60
+_MODULES_PER_RUN = 80
 
 
 @dataclass(frozen=True)
@@ -108,7 +117,7 @@ def synthesise(verilog: Verilog) -> Synthesis:
     )
     if missing:
         _log.info("Synthesising %d of %d modules with Yosys", len(missing), len(files))
-        workers = min(os.cpu_count() or 1, len(missing) // 10 + 1)
+        workers = min(os.cpu_count() or 1, len(missing) // _MODULES_PER_RUN + 1)
         runs = max(workers, -(-len(missing) // _MODULES_PER_RUN))
         with ThreadPoolExecutor(workers) as pool:
             list(pool.map(lambda n: _synthesise_modules(verilog, missing[n::runs], files), range(runs)))
@@ -126,7 +135,8 @@ def _synthesise_modules(verilog: Verilog, names: Sequence[str], files: dict[str,
         + f"module all_modules();\n{holder}endmodule\n",
     }
     with run_yosys(_SCRIPT, sources) as folder:
-        netlist = json.loads((folder / "netlist.json").read_text())["modules"]
+        logic, wiring = (json.loads((folder / file).read_text()) for file in ("logic.json", "wiring.json"))
+    netlist = logic["modules"] | wiring["modules"]
     for name in names:
         module, blocks = netlist[name], verilog.modules
         instances = {

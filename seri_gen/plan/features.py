@@ -1,6 +1,6 @@
 """What the cost of each kind of block depends on. `resources.py` multiplies these by fitted weights.
 
-Features describe a block's own logic, without its `parts`.
+Features describe a block's own logic, without its `parts`. An operator has none.
 """
 
 from __future__ import annotations
@@ -11,10 +11,10 @@ from amaranth.utils import ceil_log2
 
 from seri_gen.kernels.arith.convert import Convert, ToInteger
 from seri_gen.kernels.arith.dot import Dot
-from seri_gen.kernels.arith.formats import FloatFormat
 from seri_gen.kernels.arith.multiply import Multiply
-from seri_gen.kernels.arith.operator import DSP_NARROW_BITS, Operator, Unit
+from seri_gen.kernels.arith.operator import Operator, Unit
 from seri_gen.kernels.arith.reciprocal import Reciprocal
+from seri_gen.kernels.arith.steps import multiply_cycles
 from seri_gen.kernels.block import Block
 from seri_gen.kernels.cells import Delay, Ram, Select
 from seri_gen.kernels.control import Control
@@ -24,7 +24,8 @@ from seri_gen.kernels.dataflow.pipeline import Pipeline
 from seri_gen.kernels.gearbox import Gearbox
 from seri_gen.kernels.kernel import Kernel
 from seri_gen.kernels.logic import ceil_div
-from seri_gen.kernels.streams import Fifo
+from seri_gen.kernels.memory_io import Load, Store
+from seri_gen.kernels.streams import Fifo, Gatherer
 from seri_gen.kernels.top import Launcher
 
 Features = dict[str, float]
@@ -50,13 +51,9 @@ def _(operator: Operator) -> Features:
     return {"result_bits": operator.result_format.width}
 
 
-def _dsps(factor: FloatFormat) -> int:
-    return ceil_div(factor.precision, DSP_NARROW_BITS)
-
-
 @features.register
 def _(multiply: Multiply) -> Features:
-    dsps = _dsps(multiply.b)
+    dsps = multiply_cycles(multiply.b)
     return {
         "dsps": dsps,
         "result_bits": multiply.result.width,
@@ -74,19 +71,19 @@ def _(convert: Convert) -> Features:
 
 @features.register
 def _(convert: ToInteger) -> Features:
-    return {"fixed": 1, "bits": convert.bits, "shifter": convert.bits * ceil_log2(convert.bits)}
+    return {"fixed": 1, "bits": convert.bits, "dsps": multiply_cycles(convert.scale)}
 
 
 @features.register
 def _(reciprocal: Reciprocal) -> Features:
     table_bits = sum(max(column).bit_length() for column in reciprocal.coefficients) << reciprocal.index_bits
     widths = {"source_bits": reciprocal.source.width, "result_bits": reciprocal.result.width}
-    return {"fixed": 1, "table_bits": table_bits} | widths
+    return {"fixed": 1, "table_bits": table_bits, **widths}
 
 
 @features.register
 def _(dot: Dot) -> Features:
-    dsps = [sum(map(_dsps, term[1:])) for term in dot.terms]
+    dsps = [sum(map(multiply_cycles, term[1:])) for term in dot.terms]
     waits = [dot.product_cycles - cycles for cycles in dsps]
     return {
         "fixed": 1,
@@ -94,7 +91,7 @@ def _(dot: Dot) -> Features:
         "terms": len(dot.terms),
         "term_bits": len(dot.terms) * dot.window_bits,
         "dsps": sum(dsps),
-        "wide_factors": sum(_dsps(factor) > 1 for term in dot.terms for factor in term[1:]),
+        "wide_factors": sum(multiply_cycles(factor) > 1 for term in dot.terms for factor in term[1:]),
         "third_factors": sum(len(term) == 3 for term in dot.terms),
         # From three cycles on, a wait is a shift register.
         "short_wait_bits": dot.window_bits * sum(wait for wait in waits if wait < 3),
@@ -137,6 +134,11 @@ def _(fifo: Fifo) -> Features:
 
 
 @features.register
+def _(gatherer: Gatherer) -> Features:
+    return {"count_bits": ceil_log2(gatherer.count), "register_bits": gatherer.width * (gatherer.count - 1)}
+
+
+@features.register
 def _(sequencer: Sequencer) -> Features:
     phases, patterns = len(sequencer.patterns[0]), len(sequencer.patterns)
     return {"phase_bits": ceil_log2(phases), "patterns": patterns, "long_patterns": patterns * (phases > 64)}
@@ -149,8 +151,7 @@ def _(pipeline: Pipeline) -> Features:
 
 @features.register
 def _(gearbox: Gearbox) -> Features:
-    levels = ceil_log2(gearbox.word_granules)
-    return {f"levels_{levels}": 1, f"slice_bits_at_{levels}": gearbox.slice_bits}
+    return {f"slices_of_{gearbox.slice_bits}": 1}
 
 
 @features.register
@@ -166,6 +167,12 @@ def _(kernel: Kernel) -> Features:
         "streams": len(streams),
         "count_bits": max(ceil_log2(beats.per_quartet) for beats in streams),
     }
+
+
+@features.register
+def _(end: Load | Store) -> Features:
+    ports, lanes = end.ports_layout, len(end.inputs) + len(end.outputs)
+    return {"fixed": 1, "lanes": lanes, "ports": ports.count, "counts_groups": ports.is_packed}
 
 
 @features.register

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator
+from typing import Any
 
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.kernels.arith.formats import FloatFormat
+from seri_gen.kernels.arith.operator import DSP_NARROW_BITS
 from seri_gen.kernels.compress import result_beats
-from seri_gen.kernels.design import AXES, MAX_BP_FIFO_COUNT, Arithmetic, Design, Lane
+from seri_gen.kernels.design import AXES, MAX_BP_FIFO_COUNT, Arithmetic, Design, Lane, Ports
+from seri_gen.kernels.kernel import Beats
+from seri_gen.kernels.logic import ceil_div
 from seri_gen.kernels.prep import record_beats
 from seri_gen.plan.device import Device
 from seri_gen.plan.options import DEFAULT_BITS, DEFAULT_MHZ, DesignOptions
-from seri_gen.plan.performance import choose_ports, paper_ports
+from seri_gen.plan.performance import bytes_per_cycle
+from seri_gen.plan.ports import packed_ports, paper_ports, plain_ports
 from seri_gen.plan.published import published_build
 
 _LANE_OPTIONS = ("rr_unroll", "rr_split", "gq_split", "bp_bypass", "bp_fifo_count")
@@ -22,11 +27,15 @@ def arithmetic_for(cls: QuartetClass, bits: int) -> Arithmetic:
     """The narrowest formats that keep the accuracy contract."""
     if bits > DEFAULT_BITS:
         return Arithmetic(guard_bits=2)
-    narrow = FloatFormat(8, 17)
-    return Arithmetic(gq_factor=narrow, eri=FloatFormat(8, 20), scale=narrow, guard_bits=2)
+    word, narrow = FloatFormat(8, 22), FloatFormat(8, DSP_NARROW_BITS)
+    # Every integral of a ps or fs pair is proportional to one displacement. Where that changes sign from
+    # root to root, all of them cancel at once, and narrow factors would leave errors beyond ε.
+    roots_may_cancel = cls.n_rys > 1 and not {cls.momenta[:2], cls.momenta[2:]}.isdisjoint({(1, 0), (3, 0)})
+    gq_factor = word if roots_may_cancel else narrow
+    return Arithmetic(word=word, gq_factor=gq_factor, eri=FloatFormat(8, 19), scale=narrow, guard_bits=1)
 
 
-def _given(options: DesignOptions) -> dict[str, int]:
+def _given(options: DesignOptions) -> dict[str, Any]:
     given = {name: value for name in _LANE_OPTIONS if (value := getattr(options, name)) is not None}
     if "bp_fifo_count" in given:
         given.setdefault("bp_bypass", given["bp_fifo_count"] == 0)
@@ -52,7 +61,7 @@ def auto_lanes(cls: QuartetClass, options: DesignOptions) -> list[Lane]:
 
     def with_unroll(unroll: int) -> Iterator[Lane]:
         for fifos in range(int(not bypass), MAX_BP_FIFO_COUNT + 1):
-            parameters = {
+            parameters: dict[str, Any] = {
                 "rr_unroll": unroll,
                 "rr_split": 1,
                 "gq_split": 1,
@@ -74,9 +83,16 @@ def auto_lanes(cls: QuartetClass, options: DesignOptions) -> list[Lane]:
     lanes = [min(with_unroll(unroll), key=lambda lane: lane.period_cycles) for unroll in unrolls]
     fastest = min(lane.period_cycles for lane in lanes)
     lanes = [lane for lane in lanes if lane.period_cycles == fastest]
-    # More units only pay if they share the tasks more evenly, or keep to one axis each.
-    even = [lane for lane in lanes if lane.rr_unroll % len(AXES) == 0]
-    return list(dict.fromkeys(lanes[:2] + even[:1]))
+    # Costing a lane takes time, so only the likeliest are kept. Units that keep to one axis have less to do.
+    lanes.sort(key=_recurrence_effort)
+    by_axis = [lane for lane in lanes if lane.rr_unroll % len(AXES) == 0]
+    return list(dict.fromkeys(lanes[:2] + by_axis[:1]))
+
+
+def _recurrence_effort(lane: Lane) -> float:
+    """A guess at RR's size. Sharing divides it, but every three more inputs add a LUT to each bit."""
+    interval = lane.period_cycles // lane.rounds
+    return lane.rr_unroll * (1 + ceil_div(interval - 1, 3) / 3) / interval + lane.rr_unroll / 100
 
 
 def split_further(lane: Lane, options: DesignOptions) -> Iterator[Lane]:
@@ -89,12 +105,21 @@ def split_further(lane: Lane, options: DesignOptions) -> Iterator[Lane]:
         )
 
 
-def with_ports(lane: Lane, lanes: int, inp_par: int, options: DesignOptions, device: Device) -> Design:
-    mhz, period = options.mhz or DEFAULT_MHZ, lane.period_cycles
-    inputs = choose_ports(lanes * record_beats(lane).bits, period, device.hbm, mhz)
-    beat_bits = lanes * result_beats(lane).bits
+def with_ports(
+    lane: Lane, lanes: int, inp_par: int, options: DesignOptions, device: Device, *, plain: bool = False
+) -> Design:
+    """`plain` trades ports and bandwidth for the logic of the gearboxes."""
+    channel_bits = 8 * bytes_per_cycle(device.hbm.channel_gbps, options.mhz or DEFAULT_MHZ)
+
+    def ports(beats: Beats, count: int | None) -> Ports:
+        item_bits, cycles = lanes * beats.bits, lane.period_cycles / beats.per_quartet
+        return (
+            plain_ports(item_bits, cycles, count)
+            if plain
+            else packed_ports(item_bits, cycles, channel_bits, count)
+        )
+
+    inputs, outputs = ports(record_beats(lane), None), ports(result_beats(lane), options.num_eris_ports)
     if options.preset == "paper":
-        outputs = paper_ports(beat_bits, options.num_eris_ports)
-    else:
-        outputs = choose_ports(beat_bits, period // lane.gq_cycles, device.hbm, mhz, options.num_eris_ports)
+        outputs = paper_ports(lanes * result_beats(lane).bits, options.num_eris_ports)
     return Design(lane=lane, lanes=lanes, inputs=inputs, outputs=outputs, inp_par=inp_par)

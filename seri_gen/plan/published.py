@@ -29,7 +29,7 @@ class PublishedBuild:
     def eris_per_cycle(self) -> float:
         """An upper bound, since it leaves out stalls in the buffer permutation and the memory."""
         cls = self.quartet_class
-        rr_cycles = ceil_div(3 * cls.n_rys, self.rr_unroll) * (cls.ld + 1)
+        rr_cycles = ceil_div(3 * cls.n_rys * (cls.ld + 1), self.rr_unroll)
         return self.inp_par * cls.eris_per_quartet / max(rr_cycles, cls.ket_size)
 
 

@@ -22,7 +22,7 @@ _STAGES = {
 
 
 def counted(count: float, noun: str, plural: str | None = None) -> str:
-    return f"{count:.4g} {noun if count == 1 else plural or noun + 's'}"
+    return f"{round(count, 2):,.12g} {noun if count == 1 else plural or noun + 's'}"
 
 
 def explain(speed: Performance, options: DesignOptions, device: Device, placement: Placement) -> list[str]:

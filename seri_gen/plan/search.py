@@ -20,6 +20,8 @@ from seri_gen.plan.resources import estimate
 
 #: Splitting kernels only helps when a lane is a good part of a die.
 _SPLIT_UP_TO_LANES = 8
+#: A copy's lanes move in step, and its stores join them all. This keeps that join, and a copy, small.
+_MOST_ERIS_PER_BEAT = 128
 _BLOCK_RAM_DEPTHS = (128, 64, 1024)
 
 
@@ -27,39 +29,44 @@ def lane_resources(lane: Lane) -> Resources:
     return sum(map(estimate, lane_topology(lane).kernels.values()), Resources())
 
 
-def _fullness(used: Resources, device: Device) -> float:
-    """Of the scarcest resource of the whole card."""
-    return max(amount / max(allowed, 1) for amount, allowed in zip(used, card_budget(device), strict=True))
-
-
 def _shapes(lane: Lane, options: DesignOptions, device: Device) -> list[Design]:
-    """Copies and lanes that the memory system can serve, fastest first and then fewest lanes first."""
-    designs = []
-    for lanes in [options.lanes] if options.lanes else range(1, MOST_LANES + 1):
-        one = with_ports(lane, lanes, 1, options, device)
-        speed = performance(one, device.hbm, options.mhz or DEFAULT_MHZ)
-        most = int(min(limit.allowed // limit.used for limit in memory_limits(speed, device)))
-        designs += [
-            (-copies * speed.eris_per_cycle, lanes, dataclasses.replace(one, inp_par=copies))
-            for copies in range(1, most + 1)
-            if options.inp_par in (None, copies)
-        ]
-    return [design for *_, design in sorted(designs, key=lambda entry: (round(entry[0], 6), entry[1]))]
+    """Copies and lanes that the memory system can serve: fastest first, then with the fewest lanes."""
+    ranked = []
+    most_lanes = min(MOST_LANES, _MOST_ERIS_PER_BEAT // lane.quartet_class.bra_size)
+    for lanes in [options.lanes] if options.lanes else range(1, most_lanes + 1):
+        styles = [with_ports(lane, lanes, 1, options, device, plain=plain) for plain in (False, True)]
+        for one in dict.fromkeys(styles):
+            speed = performance(one, device.hbm, options.mhz or DEFAULT_MHZ)
+            most = int(min(limit.allowed // limit.used for limit in memory_limits(speed, device)))
+            # Lanes that wait for their ports would only take up room.
+            if speed.cycles_per_group > lane.period_cycles and not (options.lanes or lanes == 1):
+                continue
+            ranked += [
+                ((round(-copies * speed.eris_per_cycle, 6), lanes), dataclasses.replace(one, inp_par=copies))
+                for copies in range(1, most + 1)
+                if options.inp_par in (None, copies)
+            ]
+    return [design for _, design in sorted(ranked, key=lambda entry: entry[0])]
 
 
 def _candidates(lanes: list[Lane], options: DesignOptions, device: Device) -> Iterator[Design]:
     """The designs that the card as a whole could hold, best first."""
-    costs = {lane: lane_resources(lane) for lane in lanes}
+    costs, budget = {lane: lane_resources(lane) for lane in lanes}, card_budget(device)
     for shape in _shapes(lanes[0], options, device):
         count = shape.inp_par * shape.lanes
-        if all(_fullness(cost * count, device) > 1 for cost in costs.values()):
+        if all((cost * count).fullness(budget) > 1 - HEADROOM for cost in costs.values()):
             continue
         memory_side = memory_side_resources(shape)
-        fullness = {lane: _fullness(cost * count + memory_side, device) for lane, cost in costs.items()}
-        lane = min(lanes, key=fullness.__getitem__)
-        if fullness[lane] <= 1 - HEADROOM:
+        used = {lane: cost * count + memory_side for lane, cost in costs.items()}
+        if fitting := [lane for lane in lanes if used[lane].fullness(budget) <= 1 - HEADROOM]:
+            lane = min(fitting, key=lambda lane: _crowding(used[lane], budget))
             splits = dict.fromkeys(split_further(lane, options)) if count <= _SPLIT_UP_TO_LANES else [lane]
             yield from (dataclasses.replace(shape, lane=split) for split in splits)
+
+
+def _crowding(used: Resources, budget: Resources) -> float:
+    """Led by the scarcest resource, but not blind to the others."""
+    return sum((amount / max(allowed, 1)) ** 8 for amount, allowed in zip(used, budget, strict=True))
 
 
 def search(cls: QuartetClass, options: DesignOptions, device: Device) -> tuple[Design, Placement]:
@@ -68,8 +75,8 @@ def search(cls: QuartetClass, options: DesignOptions, device: Device) -> tuple[D
     variants = [dataclasses.replace(cheapest, block_ram_depth=depth) for depth in _BLOCK_RAM_DEPTHS]
     lanes = list(dict.fromkeys(variants + auto_lanes(cls, options)))
     candidates = _candidates(lanes, options, device)
-    if options.inp_par and not options.lanes:
-        # A given number of copies does not make each copy grow beyond what a full card would use.
+    if options.inp_par:
+        # Fewer copies are copies of the full design, and do not grow into the room that is left.
         full, _ = search(cls, dataclasses.replace(options, inp_par=None), device)
         same = dataclasses.replace(full, inp_par=options.inp_par)
         smaller = (design for design in candidates if design.lanes <= full.lanes)

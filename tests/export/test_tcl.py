@@ -147,6 +147,7 @@ def check_floorplan(rtl, vivado, prefix):
     for link in Topology(plan.design).links:
         source, sink = plan.slr_of[link.source.kernel], plan.slr_of[link.sink.kernel]
         if source != sink:
+            assert regions[f"{link.crossing_name}/room"] == regions[link.source.kernel]
             assert regions[f"{link.crossing_name}/fifo"] == regions[link.sink.kernel]
             for n, slr in enumerate(routes[source, sink]):
                 assert regions[f"{link.crossing_name}/hop{n}"] == slr_regions(slr)

@@ -119,7 +119,8 @@ def test_the_documented_layout_decodes_the_vectors(folder):
         )
         for group, n in np.ndindex(job.groups, lanes):
             quartet = (copy * job.groups + group) * lanes + n
-            own = inputs[group] >> n * record["bits"]
+            items, size = inputs[group * record["beats_per_quartet"] :], record["beat_bits"]
+            own = sum(bits(items[k], n * size, size) << k * size for k in range(record["beats_per_quartet"]))
             fields = {
                 field["name"]: bits(own, field["lowest_bit"], field["bits"]) for field in record["fields"]
             }

@@ -14,9 +14,8 @@ from seri_gen.export.project import generate
 from seri_gen.host.batches import run_on_card
 from seri_gen.host.engines import ModelEngine
 from seri_gen.host.xrt import XrtCard
-from seri_gen.kernels.memory_io import input_item_bits
-from seri_gen.kernels.memory_layout import output_buffers
-from seri_gen.kernels.record import as_fields
+from seri_gen.kernels.memory_layout import from_buffers, output_buffers
+from seri_gen.kernels.prep import record_beats, record_from_stream
 from seri_gen.kernels.top import masters
 from seri_gen.kernels.topology import lane_topology
 from tests.export.exported import spread_plan, tiny_plan
@@ -43,14 +42,10 @@ def xclbin(plan, tmp_path_factory):
 
 def modelled_job(design, groups, inputs):
     """What the accelerator writes when it finds these input buffers."""
-    ports, item_bits = design.inputs, input_item_bits(design)
-    lines, slice_bytes = groups * ports.lines(item_bits), ports.slice_bits // 8
-    slices = np.array([buffer[: lines * slice_bytes] for buffer in inputs])
-    items = slices.reshape(design.inp_par, ports.count, lines, slice_bytes).swapaxes(1, 2)
-    items = items.reshape(design.inp_par * groups, -1)[:, : item_bits // 8]
-    records = items.copy().view(np.uint32).reshape(len(items) * design.lanes, -1)
-    topology = lane_topology(design.lane)
-    return output_buffers(design, topology.model(as_fields(records))[topology.links[-1].source])
+    layout, topology = record_beats(design.lane), lane_topology(design.lane)
+    beats = from_buffers(design, inputs, layout, design.inputs, groups)
+    records = record_from_stream(design.lane, beats)
+    return output_buffers(design, topology.model(records)[topology.links[-1].source])
 
 
 @pytest.fixture

@@ -4,7 +4,8 @@ import pytest
 from amaranth import ClockDomain, Module, Signal
 from amaranth.lib import stream
 
-from seri_gen.kernels.streams import Fifo, credits, fork, join
+from seri_gen.kernels.counters import credits
+from seri_gen.kernels.streams import Fifo, fork, join
 from tests.kernels.stream_bench import StreamBench, pass_through, random_items
 
 
@@ -85,7 +86,7 @@ def test_join_pairs_items_in_order(count, seed):
 @pytest.mark.parametrize(("initial", "cost", "limit"), [(1, 1, None), (8, 1, None), (9, 4, None), (0, 1, 4)])
 def test_credits_say_whether_the_cost_is_in_hand(initial, cost, limit):
     m, take, give = clocked_module(), Signal(), Signal()
-    is_affordable = credits(m, initial, take=take, give=give, cost=cost, limit=limit)
+    is_affordable = credits(m, initial, "credits", take=take, give=give, cost=cost, limit=limit)
     rng, most, balances = random.Random(0), limit or initial, [initial]
 
     async def testbench(ctx):

@@ -36,14 +36,15 @@ OPERATORS = [
     Convert(WIDE, F32),
     Convert(F17, WIDE),
     Convert(F32, F32, power=-1, negate=True),
-    ToInteger(F32, 8),
-    ToInteger(F20, 16),
-    ToInteger(F32, 24),
+    ToInteger(F32, F17, 8),
+    ToInteger(F20, F17, 16),
+    ToInteger(F32, F32, 24),
     FMA,
     QUADRATURE,
     Dot(((F32,), (F32,)), F32, 26),
     Dot(((F32, F32),) * 5, F32, 26),
-    Dot(((F32, F32, F32),) * 3, F32, 26),
+    Dot(((F32, F32, F32),) * 7, F32, 26),
+    Dot(((F17, F17),) * 2, F17, 18),
 ]
 
 seeded = settings(derandomize=True, deadline=None, max_examples=300, database=None)
@@ -116,7 +117,7 @@ def test_binary32_matches_the_processor(operator, ieee):
     result = F32.decode(operator.model(a, b))
     normal = np.isfinite(exact) & (np.abs(exact) > 2.0**-126)
     np.testing.assert_array_equal(result[normal], exact[normal])
-    assert np.all(result[~np.isfinite(exact)] == np.inf)
+    assert np.all(np.isinf(result[~np.isfinite(exact)]))
     assert np.all(result[np.abs(exact) < 2.0**-126] == 0)
 
 
@@ -148,21 +149,24 @@ def test_max_magnitude(a, b):
 
 
 @pytest.mark.parametrize(
-    ("value", "integer"),
-    [
-        (0, 0),
-        (0.49, 0),
-        (0.5, 1),
-        (-0.5, -1),
-        (2.5, 3),
-        (126.5, 127),
-        (127.5, 127),
-        (-1e9, -127),
-        (np.inf, 127),
-    ],
+    ("value", "integer"), [(0, 0), (0.49, 0), (0.5, 1), (-0.5, -1), (2.5, 3), (-126.5, -127), (1e-30, 0)]
 )
-def test_to_integer_rounds_away_and_saturates(value, integer):
-    assert run_circuit(ToInteger(F32, 8), [F32.encode([value])])[0] == integer & 0xFF
+def test_to_integer_rounds_ties_away_from_zero(value, integer):
+    operands = [F32.encode([value / 4]), F17.encode([4])]
+    assert run_circuit(ToInteger(F32, F17, 8), operands)[0] == integer & 0xFF
+
+
+@pytest.mark.parametrize("operator", [ToInteger(F20, F17, 16), ToInteger(F32, F32, 24)], ids=["16", "24"])
+def test_to_integer_is_nearest_over_its_whole_range(operator):
+    rng = np.random.default_rng(5)
+    scale = operator.scale.encode(2 ** rng.uniform(-40, 40, 2000))
+    products = rng.choice([-0.999, 0.999], 2000) * 2 ** rng.uniform(-3, operator.bits - 1, 2000)
+    value = operator.source.encode(products / operator.scale.decode(scale))
+    integers = run_circuit(operator, [value, scale])
+    np.testing.assert_array_equal(integers, operator.model(value, scale))
+    sign = 1 << operator.bits - 1
+    exact = operator.source.decode(value) * operator.scale.decode(scale)
+    assert np.abs((integers ^ sign) - sign - exact).max() <= (0.5 if operator.bits == 16 else 0.5 + 1 / 16)
 
 
 @pytest.mark.parametrize("dot", [FMA, QUADRATURE], ids=["fma", "quadrature"])
@@ -175,6 +179,22 @@ def test_dot_keeps_its_error_bound(dot, data):
     window_error = len(terms) * Fraction(2) ** (2 - dot.window_bits) * max(map(abs, terms))
     rounding_error = (abs(sum(terms)) + window_error) / 2**dot.result.precision
     assert abs(Fraction(evaluate(dot, *values)) - sum(terms)) <= window_error + rounding_error
+
+
+@pytest.mark.parametrize("units", [-3, -2, -1, 0, 1, 2])
+def test_dot_cancels_exactly_to_its_last_place(units):
+    step = 2.0**-26
+    operands = [F32.encode([value]) for value in (1, -(1 + 2.0**-13 * units), 1 - 2.0**-13 * units)]
+    assert F32.decode(run_circuit(FMA, operands))[0] == units**2 * step
+    assert (
+        F32.decode(run_circuit(FMA, [operands[0] ^ 1 << 31, operands[1] ^ 1 << 31, operands[2]]))[0]
+        == -(units**2) * step
+    )
+    swapped = Dot(((F32, F32), (F32,)), F32, 26)
+    assert (
+        F32.decode(run_circuit(swapped, [operands[1] ^ 1 << 31, operands[2], operands[0] ^ 1 << 31]))[0]
+        == -(units**2) * step
+    )
 
 
 def test_dot_is_unbiased():

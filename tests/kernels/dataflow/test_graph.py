@@ -53,7 +53,7 @@ def test_formats_must_match_the_operator(g):
     with pytest.raises(TypeError, match="e8p17"):
         g.max_magnitude([g.input("a"), narrow])
     with pytest.raises(TypeError, match="i16"):
-        g.to_integer(narrow, 16) * 3
+        g.to_integer(narrow, narrow, 16) * 3
 
 
 def test_the_model_rounds_as_binary32_and_puts_an_items_beats_together(g):

@@ -1,0 +1,82 @@
+"""Variable shifts, two bits of the distance at a time, since a LUT holds a four-way multiplexer."""
+
+from __future__ import annotations
+
+from amaranth import Cat, Const, Module, Mux, Value
+from amaranth.lib.wiring import In, Out
+
+from seri_gen.kernels.block import Detail
+from seri_gen.kernels.logic import choose, register, wire
+
+NORMALISE_CYCLES = 2
+
+
+class ShiftStage(Detail):
+    """`o` is the low `kept` bits of `i >> digit · step`, in one LUT a bit."""
+
+    has_reset = False
+
+    def __init__(self, width: int, step: int, kept: int) -> None:
+        self._step = step
+        members = {"i": In(width), "digit": In(2), "o": Out(kept)}
+        super().__init__(members, label=f"shift_{width}_by_{step}", parameters=(width, step, kept))
+
+    def build(self, m: Module) -> None:
+        m.d.comb += self.o.eq(choose(self.digit, [self.i[n * self._step :] for n in range(4)]))
+
+
+class RaiseStage(ShiftStage):
+    """`o` is the top `kept` bits of `i << digit · step`."""
+
+    def build(self, m: Module) -> None:
+        options = [self.i.shift_left(n * self._step)[: len(self.i)][-len(self.o) :] for n in range(4)]
+        m.d.comb += self.o.eq(choose(self.digit, options))
+
+
+def _through(m: Module, stage: ShiftStage, value: Value, digit: Value, name: str) -> Value:
+    m.submodules[name] = stage
+    m.d.comb += [stage.i.eq(value), stage.digit.eq(digit)]
+    return stage.o
+
+
+def align(m: Module, value: Value, distance: Value, name: str, is_zero: Value | int = 0) -> Value:
+    """`value >> distance` of up to 32 bits, a cycle later.
+
+    Bits that the distance rules out are cleared by their registers' reset, which costs no LUT.
+    """
+    width = len(value)
+    value = _through(m, ShiftStage(width, 1, width), value, distance[:2], f"{name}_fine")
+    value = _through(m, ShiftStage(width, 4, width), value, distance[2:4], f"{name}_coarse")
+    is_far, is_gone = distance[4], wire(m, distance[5:].any() | is_zero, f"{name}_is_gone")
+    near_only = max(0, width - 16)
+    low = Mux(is_gone, 0, Mux(is_far, value[16:], value[:near_only]))
+    high = Mux(wire(m, is_gone | is_far, f"{name}_is_low"), 0, value[near_only:])
+    return register(m, Cat(low[:near_only], high), name)
+
+
+def normalise(m: Module, value: Value, negative: Value, kept: int) -> tuple[Value, Value]:
+    """Shift a number until the top bit of its magnitude is set, in two cycles.
+
+    `value` is in two's complement and lacks its sign bit, `negative`. Returns the top `kept` bits of the
+    magnitude, and the distance. A negative number comes out as the fraction just below its magnitude,
+    0.111… for 1, which spares an incrementer.
+    """
+    distance = Const(0, 0)
+    # An odd number of distance bits leaves a two-way choice for the end, to share LUTs with the inversion.
+    for step in [8, 2] if len(value) < 32 else [32, 8, 2]:
+        padded = Cat(Const(0, 3 * step), value)
+        digit = Const(0, 2)
+        for n in range(1, 4):
+            digit = Mux(padded[-n * step :] == negative.replicate(n * step), n, digit)
+        digit = wire(m, digit, f"leading_digit_{step}")
+        stage = RaiseStage(len(value), step, min(len(value), kept + step - 1))
+        value, distance = _through(m, stage, value, digit, f"raise_by_{step}"), Cat(digit, distance)
+        if step == 8:
+            value = register(m, value, "coarse")
+            distance = register(m, distance, "coarse_distance")
+            negative = register(m, negative, "coarse_negative")
+    is_blank = wire(m, value[-1] == negative, "leading_digit_1")
+    value = Mux(is_blank, Cat(Const(0), value[:-1]), value)[-kept:]
+    return register(m, value ^ negative.replicate(kept), "normal"), register(
+        m, Cat(is_blank, distance), "distance"
+    )
