@@ -1,0 +1,127 @@
+"""ERIs per cycle of all 55 classes on the U280, against SERI's: the table and chart of docs/throughput.md.
+
+Usage: throughput.py DIR. It resumes where an earlier run in DIR stopped. The exit status is 1 if a
+design fails or a figure misses its target.
+"""
+
+from __future__ import annotations
+
+import logging
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from seri_gen import make_plan, simulate, sweep
+from seri_gen.chem.quartets import random_quartets
+from seri_gen.export.charts import throughput_chart
+from seri_gen.export.point import Point, geometric_means
+from seri_gen.files import atomic_path
+
+DOCS = Path(__file__).parents[1] / "docs"
+LEAST_MEAN_RATIO, LEAST_RATIO, LEAST_FFFF = 2.0, 1.0, 200
+WHOLE_DESIGNS, WHOLE_DESIGN_CYCLES, WHOLE_DESIGN_TOLERANCE = ("psss", "pppp", "dddd"), 6000, 0.05
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(
+        "| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |\n" for line in lines
+    )
+
+
+def class_row(point: Point) -> list[object]:
+    assert point.plan and point.synthesis and point.layout
+    parameters, used = point.plan["parameters"], point.synthesis["resources"]
+    available = {name: sum(slr[name] for slr in point.layout["available"]) for name in used}
+    return [
+        point.quartet_class,
+        f"{parameters['inp_par']} × {parameters['lanes']}",
+        f"{point.eris_per_cycle:.0f}",
+        f"{point.seri_eris_per_cycle:.0f}",
+        f"{point.ratio_to_seri:.2f}",
+        *(f"{used[name] / available[name]:.0%}" for name in ("lut", "ff", "dsp", "bram36")),
+        f"{point.plan['hbm_gbps']:.0f}",
+    ]
+
+
+def model_errors(points: Sequence[Point]) -> str:
+    reports = [(point.quartet_class, point.synthesis) for point in points if point.synthesis]
+    rows = []
+    for name in ("lut", "ff", "dsp", "bram36"):
+        errors = {cls: found["model"][name] / found["resources"][name] - 1 for cls, found in reports}
+        rows.append([name.upper(), f"{min(errors.values()):+.1%}", f"{max(errors.values()):+.1%}"])
+    deviations = [-(point.model_deviation or 0) for point in points]
+    rows.append(["Cycles per quartet", f"{min(deviations):+.1%}", f"{max(deviations):+.1%}"])
+    return markdown(["Model's error", "Lowest", "Highest"], rows)
+
+
+def whole_design(name: str) -> tuple[str, float, float]:
+    plan = make_plan(name)
+    count = int(WHOLE_DESIGN_CYCLES * plan.design.inp_par / plan.performance.cycles_per_quartet)
+    result = simulate(plan, random_quartets(plan.quartet_class, count, seed=0), keep_results=False)
+    if not result.passed:
+        sys.exit(f"{plan.quartet_class}: {result.accuracy.failure}")
+    return str(plan.quartet_class), plan.performance.eris_per_cycle, result.eris_per_cycle or 0
+
+
+def write_docs(sections: dict[str, str], chart: str) -> None:
+    """Each section replaces what stands between its two comments."""
+    page = (DOCS / "throughput.md").read_text(encoding="utf-8")
+    for name, text in sections.items():
+        before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", page)
+        page = before + text + after
+    for file, text in (("throughput.md", page), ("throughput.svg", chart)):
+        with atomic_path(DOCS / file) as path:
+            path.write_text(text, encoding="utf-8")
+
+
+def main(directory: str) -> int:
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    result = sweep(None, directory, synth=True)
+    if not result.passed:
+        sys.exit("\n".join(result.failures))
+    points, wholes = result.points, [whole_design(name) for name in WHOLE_DESIGNS]
+    (mean,) = geometric_means(points)
+    levels = max(point.synthesis["logic_levels"] for point in points if point.synthesis)
+    columns = [
+        "Class",
+        "Copies × lanes",
+        "ERIs per cycle",
+        "SERI",
+        "Ratio",
+        "LUT",
+        "FF",
+        "DSP",
+        "BRAM",
+        "HBM GB/s",
+    ]
+    sections = {
+        "summary": f"{mean}. No path has more than {levels} LUT levels.\n",
+        "classes": markdown(columns, map(class_row, points)),
+        "whole designs": markdown(
+            ["Class", "Modelled ERIs per cycle", "Simulated"],
+            ([cls, f"{modelled:.1f}", f"{simulated:.1f}"] for cls, modelled, simulated in wholes),
+        ),
+        "models": model_errors(points),
+    }
+    write_docs(sections, throughput_chart(points))
+    print("\n".join(sections.values()))
+
+    targets = {
+        f"a mean ratio of {LEAST_MEAN_RATIO}": (mean.ratio_to_seri or 0) >= LEAST_MEAN_RATIO,
+        f"a ratio of {LEAST_RATIO} in every class": all(
+            (p.ratio_to_seri or 0) >= LEAST_RATIO for p in points
+        ),
+        f"{LEAST_FFFF} ERIs per cycle in [ff|ff]": (points[-1].eris_per_cycle or 0) >= LEAST_FFFF,
+        f"whole designs within {WHOLE_DESIGN_TOLERANCE:.0%} of their plans": all(
+            abs(simulated / modelled - 1) <= WHOLE_DESIGN_TOLERANCE for _, modelled, simulated in wholes
+        ),
+    }
+    for target, is_met in targets.items():
+        print("Met:" if is_met else "MISSED:", target)
+    return int(not all(targets.values()))
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1]) if len(sys.argv) == 2 else __doc__)

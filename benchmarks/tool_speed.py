@@ -1,0 +1,112 @@
+"""How long the tool takes, and how much memory. The exit status is 1 if a figure misses its target."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from seri_gen import make_plan, molecule_quartets, simulate
+from seri_gen.chem.quartet_class import CANONICAL_CLASSES
+from seri_gen.chem.quartets import random_quartets
+from seri_gen.export.verilog import design_verilog
+from seri_gen.kernels.memory_layout import input_buffers
+from seri_gen.kernels.record import make_records
+
+TITANIUM = str(Path(__file__).parents[1] / "examples" / "titanium_halide.xyz")
+MOLECULE = ("--molecule", TITANIUM, "--basis", "cc-pVTZ", "--drop-high-shells")
+
+
+class Figure(NamedTuple):
+    what: str
+    value: float
+    lowest: float = 0
+    highest: float = float("inf")
+
+
+def run_python(*arguments: str) -> tuple[float, float]:
+    """Seconds, and the megabytes of the largest process."""
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{arguments} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def seri_gen(*arguments: str) -> tuple[float, float]:
+    return run_python("-m", "seri_gen", *arguments, "--quiet")
+
+
+def planning() -> Iterator[Figure]:
+    seconds, name = max((seri_gen("plan", cls.name)[0], str(cls)) for cls in CANONICAL_CLASSES)
+    yield Figure(f"Slowest `plan`, that of {name}, in s", seconds, highest=2)
+
+
+def largest_class(folder: str) -> Iterator[Figure]:
+    yield Figure("[ff|ff]: `generate`, in s", seri_gen("generate", "ffff", "-o", folder)[0], highest=30)
+    plan = make_plan("ffff", inp_par=1)
+    design_verilog(plan.design, plan.slr_of)
+    seconds, megabytes = seri_gen("simulate", "ffff", "--max-quartets", "1")
+    yield Figure("[ff|ff]: building the simulator, in s", seconds, highest=240)
+    yield Figure(
+        "[ff|ff]: its largest process times the cores, in GB",
+        megabytes * (os.cpu_count() or 1) / 1024,
+        highest=8,
+    )
+    start = time.perf_counter()
+    cycles = simulate(plan, random_quartets(plan.quartet_class, 400, seed=0)).cycles or 0
+    yield Figure(
+        "[ff|ff]: cycles a second, checks included", cycles / (time.perf_counter() - start), lowest=2000
+    )
+
+
+def host_preparation() -> Iterator[Figure]:
+    design = make_plan("dddd").design
+    source = molecule_quartets("dddd", TITANIUM, "cc-pVTZ", drop_high_shells=True)
+    batch = source[:3000]  # what `simulate` takes at a time
+    input_buffers(design, make_records(design.lane, batch))
+    start, repeats = time.perf_counter(), 300
+    for _ in range(repeats):
+        input_buffers(design, make_records(design.lane, batch))
+    rate = repeats * len(batch) / (time.perf_counter() - start)
+    yield Figure("[dd|dd]: million quartets a second, roots to buffers", rate / 1e6, lowest=1)
+
+
+def scaling() -> Iterator[Figure]:
+    def run(count: int) -> tuple[float, float]:
+        return seri_gen("simulate", "pppp", "--lanes", "1", *MOLECULE, "--max-quartets", str(count))
+
+    run(1)
+    (start_up, _), (short, small), (long, large) = map(run, (1, 110_000, 1_100_000))
+    yield Figure(
+        "[pp|pp]: time for ten times the quartets, less start-up",
+        (long - start_up) / (short - start_up),
+        8,
+        12,
+    )
+    yield Figure("[pp|pp]: memory for ten times the quartets", large / small, highest=1.1)
+
+
+def main() -> int:
+    missed = 0
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["SERI_GEN_CACHE"] = f"{folder}/cache"
+        # What happens once on a machine is not timed: compiling Yosys, numba's code and Verilator's runtime.
+        seri_gen("simulate", "psps", "--lanes", "1", "--max-quartets", "1")
+        for figures in (planning(), largest_class(f"{folder}/project"), host_preparation(), scaling()):
+            for what, value, lowest, highest in figures:
+                is_met = lowest <= value <= highest
+                missed += not is_met
+                target = f"{lowest:g} to {highest:g}"
+                print(f"{what:60}{value:10,.2f}   target {target:14}{'' if is_met else 'MISSED'}", flush=True)
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
