@@ -7,11 +7,11 @@ import json
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from seri_gen.cache import cache_directory, digest
 from seri_gen.export.netlist import REGISTER, path_levels, primitive_counts, resources_of
@@ -22,22 +22,24 @@ from seri_gen.plan.amounts import Resources
 
 _log = logging.getLogger(__name__)
 
-# Nothing is flattened, so a module's result does not depend on where it is used. Two steps only save
-# time: modules of nothing but wires and instances are set aside, and so are unused library cells.
+# Nothing is flattened, so a module's result does not depend on where it is used. Yosys' time grows with
+# all that it holds. So a module that contains others has its own logic moved out and is set aside, and
+# library cells that cannot occur are dropped before LUTs are mapped.
 _SCRIPT = """
+read_verilog -lib -specify +/xilinx/cells_sim.v
+read_verilog -lib +/xilinx/cells_xtra.v
 read_verilog -lib black_boxes.v
 read_verilog modules.v
 proc
 opt_clean
-select -set wiring * t:$* %m %d all_modules %d
-json -o wiring.json @wiring
-blackbox @wiring
-{synth} -run :map_luts
-hierarchy -purge_lib
-read_verilog -lib -specify -nooverwrite +/xilinx/cells_sim.v
-{synth} -run map_luts:
+script containers.ys
+synth_xilinx -family xcup -noiopad -noclkbuf -run prepare:map_luts
+select -set needed * =t:* %M %u =LUT? %u =INV %u =MUXF? %u =SRL* %u =FD?E %u =CARRY4 %u
+delete =* @needed %d
+synth_xilinx -family xcup -noiopad -noclkbuf -run map_luts:check
 json -o logic.json *
-""".format(synth="synth_xilinx -family xcup -noiopad -noclkbuf -top all_modules")
+"""
+_LOGIC = "own_logic"
 #: Yosys starts slowly, and its WebAssembly build has 4 GB of memory.
 _MODULES_PER_RUN = 80
 
@@ -127,21 +129,39 @@ def synthesise(verilog: Verilog) -> Synthesis:
 
 
 def _synthesise_modules(verilog: Verilog, names: Sequence[str], files: dict[str, Path]) -> None:
-    children = {child for name in names for child in verilog.children[name]} - set(names)
-    holder = "".join(f"  (* keep *) {name} kept{n}();\n" for n, name in enumerate(names))
+    def children(parents: Iterable[str]) -> set[str]:
+        return {child for name in parents for child in verilog.children[name]}
+
+    containers = [name for name in names if verilog.children[name] and name not in verilog.operand_counts]
+    black_boxes = sorted(children(names) - set(names))
+    unused = set(black_boxes) - children(set(names) - set(containers))
+    commands = [f"submod -name {name}_{_LOGIC} {name}/t:$*" for name in containers]
+    if containers:
+        commands += [f"json -o containers.json {' '.join(containers)}", f"delete {' '.join(containers)}"]
     sources = {
-        "black_boxes.v": "\n".join(verilog.modules[name] for name in sorted(children)),
-        "modules.v": "\n".join(verilog.modules[name] for name in names)
-        + f"module all_modules();\n{holder}endmodule\n",
+        "black_boxes.v": "\n".join(verilog.modules[name] for name in black_boxes),
+        "modules.v": "\n".join(verilog.modules[name] for name in names),
+        "containers.ys": "\n".join(commands + [f"delete ={name}" for name in sorted(unused)]),
     }
+    netlist = {}
     with run_yosys(_SCRIPT, sources) as folder:
-        logic, wiring = (json.loads((folder / file).read_text()) for file in ("logic.json", "wiring.json"))
-    netlist = logic["modules"] | wiring["modules"]
+        for file in folder.glob("*.json"):
+            netlist |= json.loads(file.read_text())["modules"]
     for name in names:
-        module, blocks = netlist[name], verilog.modules
-        instances = {
-            instance: cell["type"] for instance, cell in module["cells"].items() if cell["type"] in blocks
-        }
-        result = ModuleResult(primitive_counts(module, blocks), instances, path_levels(module, blocks))
         with atomic_path(files[name]) as file:
-            file.write_text(json.dumps(vars(result)))
+            file.write_text(json.dumps(vars(_read_module(netlist, name, verilog.modules))))
+
+
+def _read_module(netlist: Mapping[str, Any], name: str, blocks: Collection[str]) -> ModuleResult:
+    module, logic = netlist[name], f"{name}_{_LOGIC}"
+    instances = {
+        instance: cell["type"] for instance, cell in module["cells"].items() if cell["type"] in blocks
+    }
+    paths = path_levels(module, {*blocks, logic})
+    if logic not in netlist:
+        return ModuleResult(primitive_counts(module, blocks), instances, paths)
+    (inside,) = (instance for instance, cell in module["cells"].items() if cell["type"] == logic)
+    for *pins, levels in path_levels(netlist[logic], ()):
+        start, end = (pin if pin == REGISTER else f"{inside}.{pin}" for pin in pins)
+        paths.append((start, end, levels))
+    return ModuleResult(primitive_counts(netlist[logic], ()), instances, paths)

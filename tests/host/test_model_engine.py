@@ -76,6 +76,11 @@ def test_batches_do_not_show_in_the_results(monkeypatch):
     assert parts.accuracy == whole.accuracy
 
 
+def test_results_too_large_for_memory_are_refused_at_once():
+    with pytest.raises(InputError, match=r"take 80,008\.0 GB"):
+        batches.allocate_results(make_plan("ffff"), 10**9)
+
+
 def test_the_reference_engine_has_no_rounding_and_no_cycles():
     cls = QuartetClass.parse("pdsp")
     quartets = random_quartets(cls, 5, seed=5)
