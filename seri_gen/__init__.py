@@ -17,6 +17,8 @@ if not (_parent / "seri_gen" / "kernels").is_dir():
 if TYPE_CHECKING:
     from seri_gen.chem.quartet_class import QuartetClass
     from seri_gen.chem.quartets import Quartets, load_quartets
+    from seri_gen.codec.reader import CompressedFile, decompress
+    from seri_gen.codec.writer import compress, compress_file
     from seri_gen.errors import CheckError, InputError, SeriGenError
     from seri_gen.export.project import generate
     from seri_gen.export.utilisation import synth
@@ -30,10 +32,14 @@ if TYPE_CHECKING:
 # Imported on first use, so that a script pays only for the layers that it needs.
 _HOMES = {
     "CheckError": "errors",
+    "CompressedFile": "codec.reader",
     "InputError": "errors",
     "QuartetClass": "chem.quartet_class",
     "Quartets": "chem.quartets",
     "SeriGenError": "errors",
+    "compress": "codec.writer",
+    "compress_file": "codec.writer",
+    "decompress": "codec.reader",
     "generate": "export.project",
     "load_quartets": "chem.quartets",
     "make_plan": "plan.planner",
@@ -46,10 +52,14 @@ _HOMES = {
 }
 __all__ = [
     "CheckError",
+    "CompressedFile",
     "InputError",
     "QuartetClass",
     "Quartets",
     "SeriGenError",
+    "compress",
+    "compress_file",
+    "decompress",
     "generate",
     "load_quartets",
     "make_plan",

@@ -6,7 +6,7 @@ import codecs
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -50,6 +50,13 @@ def _encoding_of(data: bytes) -> str:
         if 2 * high_bytes.count(0) > len(high_bytes):
             return encoding
     return "utf-8"
+
+
+def require_distinct(output: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]]) -> None:
+    for path in inputs:
+        with suppress(OSError):
+            if Path(output).samefile(path):
+                raise InputError(f"the output {output} is also an input, which would be lost")
 
 
 @contextmanager

@@ -9,11 +9,11 @@ import sys
 from collections.abc import Sequence
 
 from seri_gen import __version__
-from seri_gen.cli import generate, plan, simulate, sweep, synth, verify
+from seri_gen.cli import compress, decompress, generate, info, plan, simulate, sweep, synth, verify
 from seri_gen.cli.common import Outcome, Parser
 from seri_gen.errors import SeriGenError
 
-_COMMANDS = (plan, generate, simulate, verify, synth, sweep)
+_COMMANDS = (plan, generate, simulate, verify, synth, sweep, compress, decompress, info)
 _INTERRUPTED = 130
 
 

@@ -1,1 +1,1 @@
-"""Compressed forms of integrals."""
+"""Compressed forms of integrals: packed fields, PaSTRI, the low-rank method, and their files."""

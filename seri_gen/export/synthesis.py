@@ -143,7 +143,7 @@ def _synthesise_modules(verilog: Verilog, names: Sequence[str], files: dict[str,
         "modules.v": "\n".join(verilog.modules[name] for name in names),
         "containers.ys": "\n".join(commands + [f"delete ={name}" for name in sorted(unused)]),
     }
-    netlist = {}
+    netlist: dict[str, Any] = {}
     with run_yosys(_SCRIPT, sources) as folder:
         for file in folder.glob("*.json"):
             netlist |= json.loads(file.read_text())["modules"]

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from seri_gen.chem.quartets import Quartets, QuartetSource, check_range
-from seri_gen.errors import InputError
 from seri_gen.host.engines import CardEngine, Integrals
 from seri_gen.host.xrt import XrtCard
+from seri_gen.memory import require_memory
 from seri_gen.plan.planner import Plan
 
 _log = logging.getLogger(__name__)
@@ -35,12 +35,7 @@ def batches(plan: Plan, source: QuartetSource) -> Iterator[tuple[int, Quartets]]
 
 def allocate_results(plan: Plan, count: int) -> Integrals:
     needed = 8 * count * (plan.quartet_class.eris_per_quartet + 1)
-    installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if needed > installed:
-        raise InputError(
-            f"the integrals of {count:,} quartets take {needed / 1e9:,.1f} GB, and this machine has "
-            f"{installed / 1e9:.1f} GB: ask for fewer quartets"
-        )
+    require_memory(needed, f"the integrals of {count:,} quartets", "ask for fewer quartets")
     return Integrals(np.empty((count, *plan.quartet_class.shape)), np.empty(count))
 
 

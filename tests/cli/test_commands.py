@@ -12,26 +12,12 @@ import seri_gen
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.chem.quartets import random_quartets
 from seri_gen.chem.reference import reference_eris
-from seri_gen.cli import main
 from tests.samples import EXAMPLES
 from tests.sim.icarus import needs_icarus
 
 WATER = shlex.quote(str(EXAMPLES / "water.xyz"))
 TITANIUM = shlex.quote(str(EXAMPLES / "titanium_halide.xyz"))
 SMALL = "psss --lanes 1"
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, status=0):
-        found = main(shlex.split(command))
-        out, err = capsys.readouterr()
-        assert found == status, err
-        return (json.loads(out) if "--json" in command else out), err
-
-    return run
 
 
 @pytest.mark.parametrize("spelling", ["'[dp|ps]'", "'dp|ps'", "'(dp|ps)'", "dpps", "DPPS", "2110"])

@@ -1,0 +1,100 @@
+"""seri-gen's own file: a header, the chunks, a directory of them, and a trailer. See docs/codec.md."""
+
+from __future__ import annotations
+
+import dataclasses
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+
+from seri_gen.chem.quartet_class import MAX_MOMENTUM, QuartetClass
+from seri_gen.codec.chunks import FRAME_BYTES
+from seri_gen.codec.pastri import METRICS
+from seri_gen.codec.sections import METHODS, Chunk, Section, Source, step_for
+from seri_gen.errors import InputError
+
+FORMAT_VERSION = 1
+#: The high bit and the line end show a transfer in text mode.
+MAGIC = b"\x89SERI\r\n\x1a"
+
+_HEADER = struct.Struct("<8sH")
+#: Momenta, shell sizes, method, metric, error bound, number of chunks.
+_SECTION = struct.Struct("<4B4BBBdI")
+#: Bytes, blocks, CRC-32.
+_CHUNK = struct.Struct("<III")
+#: The directory's bytes, the CRC-32 of header and directory, and the magic again.
+_TRAILER = struct.Struct("<QI8s")
+#: Enough for 5 TB of integrals.
+_MOST_DIRECTORY_BYTES = 1 << 26
+
+HEADER = _HEADER.pack(MAGIC, FORMAT_VERSION)
+
+
+def ending(sections: Sequence[Section]) -> bytes:
+    """The directory and the trailer."""
+    parts = []
+    for section in sections:
+        choices = METHODS.index(section.method), METRICS.index(section.metric)
+        numbers = *section.quartet_class.momenta, *section.shape, *choices
+        parts.append(_SECTION.pack(*numbers, section.error_bound, len(section.chunks)))
+        parts += [_CHUNK.pack(chunk.size, chunk.blocks, chunk.checksum) for chunk in section.chunks]
+    directory = b"".join(parts)
+    if len(directory) > _MOST_DIRECTORY_BYTES:
+        raise InputError("one file holds at most 5 TB of integrals: split the input")
+    return directory + _TRAILER.pack(len(directory), zlib.crc32(HEADER + directory), MAGIC)
+
+
+def read_sections(source: Source) -> list[Section]:
+    header = source.read(0, _HEADER.size)
+    _, version = _HEADER.unpack(header)
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{source.name} is of format version {version}, and this release reads up to {FORMAT_VERSION}: "
+            "upgrade seri-gen, unless the file is damaged"
+        )
+    size, checksum, magic = _TRAILER.unpack(source.read(source.size - _TRAILER.size, _TRAILER.size))
+    start = source.size - _TRAILER.size - size
+    if magic != MAGIC:
+        source.refuse("its end is missing")
+    if start < _HEADER.size or size > _MOST_DIRECTORY_BYTES:
+        source.refuse(f"it claims a directory of {size:,} bytes")
+    directory = source.read(start, size)
+    if zlib.crc32(header + directory) != checksum:
+        source.refuse("its directory fails its checksum")
+    try:
+        sections = list(_parse(source, directory))
+    except struct.error:
+        source.refuse("its directory ends too soon")
+    if _HEADER.size + sum(chunk.size for section in sections for chunk in section.chunks) != start:
+        source.refuse("its chunks do not add up to its size")
+    if len({section.quartet_class for section in sections}) < len(sections) or not sections:
+        source.refuse("it must hold each of its classes once")
+    return sections
+
+
+def _parse(source: Source, directory: bytes) -> Iterator[Section]:
+    """A checksum does not vouch for whoever wrote the file, so every number is checked."""
+    at, offset = 0, _HEADER.size
+    while at < len(directory):
+        *numbers, method, metric, error_bound, count = _SECTION.unpack_from(directory, at)
+        at += _SECTION.size
+        if max(numbers[:4]) > MAX_MOMENTUM or method >= len(METHODS) or metric >= len(METRICS):
+            source.refuse("it names an unknown class or method")
+        section = Section(
+            quartet_class=QuartetClass(*numbers[:4]),
+            shape=(numbers[4], numbers[5], numbers[6], numbers[7]),
+            error_bound=error_bound,
+            step=step_for(error_bound),
+            method=METHODS[method],
+            metric=METRICS[metric],
+        )
+        if not section.is_sound:
+            source.refuse(f"it claims blocks of {section.shape} at a bound of {error_bound:g}")
+        chunks, largest_block = [], 8 * section.block_size + FRAME_BYTES
+        for _ in range(count):
+            size, blocks, checksum = _CHUNK.unpack_from(directory, at)
+            if not (1 <= blocks <= section.blocks_per_chunk and blocks <= size <= blocks * largest_block):
+                source.refuse(f"it claims {blocks:,} blocks in {size:,} bytes")
+            chunks.append(Chunk(offset, size, blocks, checksum))
+            at, offset = at + _CHUNK.size, offset + size
+        yield dataclasses.replace(section, chunks=tuple(chunks))

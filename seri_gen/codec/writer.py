@@ -1,0 +1,162 @@
+"""Compresses arrays and files."""
+
+from __future__ import annotations
+
+import dataclasses
+import io
+import numbers
+import os
+import zlib
+from collections.abc import Mapping, Sequence
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seri_gen.chem.quartet_class import QuartetClass
+from seri_gen.codec import chunks, container, sz_stream
+from seri_gen.codec.array_files import Blocks, array_blocks, file_blocks
+from seri_gen.codec.first_use import announce_compilation
+from seri_gen.codec.pastri import METRICS
+from seri_gen.codec.reader import describe
+from seri_gen.codec.sections import FORMATS, LARGEST_BOUND, METHODS, SMALLEST_BOUND, Chunk, Section, step_for
+from seri_gen.codec.threads import in_order, thread_count
+from seri_gen.codec.words import Bytes
+from seri_gen.errors import InputError
+from seri_gen.files import atomic_path, require_distinct
+
+ClassName = str | QuartetClass
+FileName = str | os.PathLike[str]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Settings:
+    error_bound: float
+    method: str
+    metric: str
+    format: str
+    threads: int
+
+    def __post_init__(self) -> None:
+        bound = self.error_bound
+        if not isinstance(bound, numbers.Real) or not SMALLEST_BOUND <= float(bound) <= LARGEST_BOUND:
+            raise InputError(
+                f"the error bound is {bound!r}; it must be from {SMALLEST_BOUND} to {LARGEST_BOUND}"
+            )
+        for name, allowed in (("method", METHODS), ("metric", METRICS), ("format", FORMATS)):
+            if getattr(self, name) not in allowed:
+                raise InputError(f"{name} is {getattr(self, name)!r}; it must be one of {', '.join(allowed)}")
+        if self.format == "sz" and self.method != "pastri":
+            raise InputError(f"SZ's format holds only the method pastri, not {self.method}")
+
+
+def compress(
+    eris: ArrayLike | Mapping[ClassName, ArrayLike],
+    error_bound: float,
+    *,
+    quartet_class: ClassName | None = None,
+    method: str = "pastri",
+    metric: str = "er",
+    format: str = "seri",
+    threads: int | None = None,
+) -> bytes:
+    """The bytes of a file from which every value comes back within `error_bound`; NaN and infinity exactly.
+
+    `eris` is `[block][a][b][c][d]`, or a mapping from classes to such arrays. A flat array needs
+    `quartet_class`. `method` is "pastri" or "lowrank", and `format` "seri" or "sz".
+    """
+    settings = _Settings(error_bound, method, metric, format, thread_count(threads))
+    if isinstance(eris, Mapping) and quartet_class is not None:
+        raise InputError("a mapping names its own classes, so quartet_class must not be given")
+    arrays = eris.items() if isinstance(eris, Mapping) else [(quartet_class, eris)]
+    file = io.BytesIO()
+    _write(file, [array_blocks(array, _parsed(name)) for name, array in arrays], settings)
+    return file.getvalue()
+
+
+def compress_file(
+    inputs: FileName | Sequence[FileName],
+    output: FileName,
+    error_bound: float,
+    *,
+    quartet_class: ClassName | Sequence[ClassName] | None = None,
+    method: str = "pastri",
+    metric: str = "er",
+    format: str = "seri",
+    threads: int | None = None,
+) -> dict[str, Any]:
+    """As `compress`, from .npy, .npz or raw float64 files and in bounded memory. Returns the file's `info`.
+
+    `quartet_class` has one class for each input, and is needed where the shape does not tell it.
+    """
+    settings = _Settings(error_bound, method, metric, format, thread_count(threads))
+    paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    names: Sequence[ClassName | None] = [None] * len(paths)
+    if quartet_class is not None:
+        names = [quartet_class] if isinstance(quartet_class, ClassName) else quartet_class
+    if len(names) != len(paths):
+        raise InputError(
+            f"there are {len(paths)} inputs and {len(names)} classes: give one for each, or none"
+        )
+    require_distinct(output, paths)
+    sources = [
+        blocks
+        for path, name in zip(paths, names, strict=True)
+        for blocks in file_blocks(path, _parsed(name), container.MAGIC)
+    ]
+    with atomic_path(output) as temporary, temporary.open("wb") as file:
+        sections, size = _write(file, sources, settings)
+    return describe(format, sections, size)
+
+
+def _parsed(name: ClassName | None) -> QuartetClass | None:
+    return None if name is None else QuartetClass.parse(name)
+
+
+def _write(file: BinaryIO, sources: Sequence[Blocks], settings: _Settings) -> tuple[list[Section], int]:
+    """Returns the sections and the bytes written."""
+    classes, is_sz = [str(blocks.quartet_class) for blocks in sources], settings.format == "sz"
+    if not classes:
+        raise InputError("there is nothing to compress")
+    if repeated := [cls for cls in classes if classes.count(cls) > 1]:
+        raise InputError(f"{repeated[0]} is given twice; a file holds each class once")
+    if is_sz and len(classes) > 1:
+        raise InputError(f"SZ's format holds one class, not {', '.join(classes)}")
+
+    bound = float(settings.error_bound)
+    choices: dict[str, Any] = {
+        "error_bound": bound,
+        "step": step_for(bound),
+        "method": settings.method,
+        "metric": settings.metric,
+    }
+    sections = [
+        Section(quartet_class=blocks.quartet_class, shape=blocks.shape, **choices) for blocks in sources
+    ]
+    size = file.write(sz_stream.header(sections[0], sources[0].total) if is_sz else container.HEADER)
+    for n, blocks in enumerate(sources):
+        sections[n] = _write_section(file, size, sections[n], blocks, settings)
+        size += sum(chunk.size for chunk in sections[n].chunks)
+    return sections, size + (0 if is_sz else file.write(container.ending(sections)))
+
+
+def _write_section(
+    file: BinaryIO, offset: int, section: Section, blocks: Blocks, settings: _Settings
+) -> Section:
+    flags = METRICS.index(settings.metric), settings.method == "lowrank", settings.format == "sz"
+
+    def encode(piece: np.ndarray) -> tuple[Bytes, int, int]:
+        matrices = np.require(piece, np.float64, ["C", "A"]).reshape(-1, *section.matrix_shape).view()
+        # Read-only whether or not the caller's array is, so that numba compiles one version.
+        matrices.flags.writeable = False
+        data = chunks.encode(matrices, section.shape, section.error_bound, *flags)
+        return data, len(matrices), zlib.crc32(data.data)
+
+    written = []
+    with announce_compilation(chunks.encode):
+        for data, count, checksum in in_order(
+            encode, blocks.pieces(section.blocks_per_chunk), settings.threads
+        ):
+            written.append(Chunk(offset, file.write(data.data), count, checksum))
+            offset += len(data)
+    return dataclasses.replace(section, chunks=tuple(written))
