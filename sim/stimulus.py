@@ -72,12 +72,17 @@ def stream_vectors(beats: Beats, fields: Bits) -> StreamVectors:
     return StreamVectors(widths=list(beats.widths), per_quartet=beats.per_quartet, beats=fields.T.tolist())
 
 
+def kernel_quartets(lane: Lane, seed: int) -> Quartets:
+    """Each kernel's bench takes the first of these."""
+    count = max(map(_quartets_to_overfill, lane_topology(lane).kernels.values()))
+    return random_quartets(lane.quartet_class, count, seed)
+
+
 def kernel_benches(lane: Lane, seed: int) -> Iterator[KernelBench]:
     """One for each kernel of a lane, with more quartets than it can hold."""
     topology = lane_topology(lane)
     counts = {name: _quartets_to_overfill(kernel) for name, kernel in topology.kernels.items()}
-    quartets = random_quartets(lane.quartet_class, max(counts.values()), seed)
-    streams = topology.model(as_fields(make_records(lane, quartets)))
+    streams = topology.model(as_fields(make_records(lane, kernel_quartets(lane, seed))))
 
     def vectors(source: End, beats: Beats, count: int) -> StreamVectors:
         return stream_vectors(beats, streams[source][:, : count * beats.per_quartet])

@@ -6,15 +6,16 @@ import dataclasses
 import fnmatch
 import functools
 import tempfile
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from seri_gen.chem.accuracy import Accuracy
+from seri_gen.chem.accuracy import ABSOLUTE_SLACK, Accuracy, relative_tolerance
 from seri_gen.chem.quartets import Quartets, random_quartets
 from seri_gen.chem.reference import reference_eris
-from seri_gen.errors import CheckError, InputError
+from seri_gen.codec.comparison import through_pastri
+from seri_gen.errors import InputError
 from seri_gen.export.verilog import Verilog, design_verilog
 from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.design import Design
@@ -72,7 +73,10 @@ def run_benches(
         folder = Path(name)
         results = run_fixture(fixture, benches, simulator, folder)
         judge = _Judge(design, seed, folder)
-        return [judge.review(result, jobs.get(result.name, [])) for result in results]
+        return [
+            judge.review(result, bench, jobs.get(result.name, []))
+            for result, bench in zip(results, benches, strict=True)
+        ]
 
 
 def _select(benches: Sequence[Bench], patterns: Collection[str]) -> list[Bench]:
@@ -84,42 +88,65 @@ def _select(benches: Sequence[Bench], patterns: Collection[str]) -> list[Bench]:
 
 
 class _Judge:
-    """Compares the buffers that benches left in `folder` with the model and with the reference."""
+    """Compares the buffers that benches left in `folder` with the model, PaSTRI and the reference."""
 
     def __init__(self, design: Design, seed: int, folder: Path) -> None:
         self._design, self._lane, self._seed, self._folder = design, design.lane, seed, folder
 
-    def review(self, result: BenchResult, jobs: Sequence[Job]) -> BenchResult:
-        writers = [master.name for master in masters(self._design) if master.is_output]
-        for n, job in enumerate(jobs):
-            if not (result.passed and job.is_clean and len(job.quartets)):
-                continue
-            files = [self._folder / output_file(result.name, n, name) for name in writers]
-            buffers = [np.fromfile(file, np.uint8) for file in files]
-            found = result_fields(self._design, buffers, len(job.quartets))
-            try:
-                self._check_against_model(job.quartets, found)
-                self._check_against_reference(job.quartets, found)
-            except CheckError as error:
-                return dataclasses.replace(result, passed=False, message=f"job {n}: {error}")
+    def review(self, result: BenchResult, bench: Bench, jobs: Sequence[Job]) -> BenchResult:
+        if not result.passed:
+            return result
+        for place, quartets, found in self._outputs(bench, jobs):
+            failures = list(self._against_model(quartets, found)) or [
+                *self._against_reference(quartets, found),
+                *self._against_pastri(quartets, found),
+            ]
+            if failures:
+                return dataclasses.replace(result, passed=False, message=place + "; ".join(failures))
         return result
 
-    def _check_against_model(self, quartets: Quartets, found: Bits) -> None:
+    def _outputs(self, bench: Bench, jobs: Sequence[Job]) -> Iterator[tuple[str, Quartets, Bits]]:
+        """The result beats that the RTL gave in a bench, if it is one that ends in integrals."""
+        if bench["kind"] == "kernel" and bench["name"] == "compress":
+            # The bench has seen the kernel send exactly these.
+            sent = np.array(bench["outputs"][0]["beats"]).T
+            quartets = stimulus.kernel_quartets(self._lane, self._seed)
+            yield "", quartets[: sent.shape[1] // self._lane.gq_cycles], sent
+        writers = [master.name for master in masters(self._design) if master.is_output]
+        for n, job in enumerate(jobs):
+            if job.is_clean and len(job.quartets):
+                files = [self._folder / output_file(bench["name"], n, name) for name in writers]
+                buffers = [np.fromfile(file, np.uint8) for file in files]
+                yield f"job {n}: ", job.quartets, result_fields(self._design, buffers, len(job.quartets))
+
+    def _against_model(self, quartets: Quartets, found: Bits) -> Iterator[str]:
         expected = stimulus.model_results(self._lane, quartets)
         if len(differences := np.argwhere((found != expected).T)):
             column, field = differences[0]
             quartet, beat = divmod(column, self._lane.gq_cycles)
-            raise CheckError(
+            yield (
                 f"quartet {quartet}, beat {beat}: field {field} is {found[field, column]:#x} in memory, "
                 f"and the model has {expected[field, column]:#x}"
             )
 
-    def _check_against_reference(self, quartets: Quartets, found: Bits) -> None:
+    def _against_pastri(self, quartets: Quartets, found: Bits) -> Iterator[str]:
+        """Each format is within the contract's bound of the reference, so they are within twice that."""
+        eris, exact = self._with_exact(quartets, found)
+        bounds = relative_tolerance(self._lane.bits) * np.abs(exact).max(axis=(1, 2, 3, 4)) + ABSOLUTE_SLACK
+        gaps = np.abs(eris - through_pastri(exact, bounds)[0]).max(axis=(1, 2, 3, 4))
+        if not (agrees := gaps <= 2 * bounds).all():
+            quartet = int(agrees.argmin())
+            yield (
+                f"quartet {quartet} differs from PaSTRI's decoding of the reference by {gaps[quartet]:.3g}, "
+                f"and their bounds add up to {2 * bounds[quartet]:.3g}"
+            )
+
+    def _against_reference(self, quartets: Quartets, found: Bits) -> Iterator[str]:
         accuracy = Accuracy(self._lane.bits)
         accuracy.add(*self._with_exact(quartets, found))
         accuracy.add(*self._model_sample)
         if not accuracy.passed:
-            raise CheckError(
+            yield (
                 f"the results equal the model, but not the reference: {accuracy.failure} "
                 f"(of {len(quartets)} quartets from the RTL, then {_SAMPLE_QUARTETS} from the model)"
             )

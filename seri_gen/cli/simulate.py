@@ -87,6 +87,11 @@ def _describe(result: Simulation) -> str:
         f"  Error       at most {accuracy.max_abs_error:.2e} hartree, and {accuracy.worst_share:.2f} of "
         f"the bound; {accuracy.share_within_tolerance:.1%} of quartets within epsilon"
     )
+    if accuracy.quartets:
+        lines.append(
+            f"  Storage     {figures['bits_per_integral']:.1f} bits per integral; "
+            f"PaSTRI would take {figures['pastri_bits_per_integral']:.1f} at the same error"
+        )
     if result.cycles is not None:
         copies = f"{counted(plan.design.inp_par, 'copy', 'copies')} of {counted(plan.design.lanes, 'lane')}"
         lines.append(f"  Cycles      {result.cycles:,} from start to done, simulated with {copies}")

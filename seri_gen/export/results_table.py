@@ -36,6 +36,7 @@ def result_row(point: Point) -> dict[str, Any]:
         **{f"synthesised_{name}": synthesis.get("resources", {}).get(name) for name in RESOURCE_LABELS},
         "logic_levels": synthesis.get("logic_levels"),
         **{name: simulation.get(name) for name in ("quartets", "max_abs_error", "max_share_of_bound")},
+        **{name: simulation.get(name) for name in ("bits_per_integral", "pastri_bits_per_integral")},
         "passed": False if point.error is not None else simulation.get("passed"),
         "fits": plan.get("fits"),
         "synthesised_fits": synthesis.get("fits"),

@@ -14,12 +14,14 @@ import numpy as np
 from seri_gen.chem.accuracy import Accuracy
 from seri_gen.chem.quartets import QuartetSource
 from seri_gen.chem.reference import reference_eris
+from seri_gen.codec.comparison import through_pastri
 from seri_gen.errors import CheckError, InputError
 from seri_gen.export.verilog import design_verilog
 from seri_gen.files import atomic_path
 from seri_gen.host.batches import Progress, allocate_results, batches, store
-from seri_gen.host.engines import CardEngine, Engine, ModelEngine, ReferenceEngine
+from seri_gen.host.engines import CardEngine, Engine, Integrals, ModelEngine, ReferenceEngine
 from seri_gen.host.inputs import example_quartets
+from seri_gen.kernels.design import EPSILON_FORMAT
 from seri_gen.plan.planner import Plan
 from seri_gen.sim.card import SimulatedCard, memory_model
 from seri_gen.sim.stalls import StageStalls
@@ -45,6 +47,8 @@ class Simulation:
     #: Steady state of one copy. None if no job had two quartets for each lane.
     cycles_per_quartet: float | None = None
     stalls: tuple[StageStalls, ...] = ()
+    #: What PaSTRI takes for the same quartets at the same error, with a bound stored for each.
+    pastri_bits: int = 0
 
     @property
     def passed(self) -> bool:
@@ -55,6 +59,17 @@ class Simulation:
         """Steady state of all the simulated copies."""
         eris = self.plan.design.inp_par * self.plan.quartet_class.eris_per_quartet
         return eris / self.cycles_per_quartet if self.cycles_per_quartet else None
+
+    def _storage(self) -> dict[str, float | None]:
+        size, quartets = self.plan.quartet_class.eris_per_quartet, self.accuracy.quartets
+        is_quantised = self.engine != "reference"
+        hardware = self.plan.design.lane.bits + EPSILON_FORMAT.width / size
+        return {
+            "bits_per_integral": hardware if is_quantised else None,
+            "pastri_bits_per_integral": self.pastri_bits / (quartets * size)
+            if is_quantised and quartets
+            else None,
+        }
 
     def as_dict(self) -> dict[str, Any]:
         plan, accuracy = self.plan, self.accuracy
@@ -74,6 +89,7 @@ class Simulation:
             "max_abs_error": accuracy.max_abs_error,
             "max_share_of_bound": accuracy.worst_share,
             "share_within_epsilon": accuracy.share_within_tolerance,
+            **self._storage(),
             "passed": self.passed,
             "failure": accuracy.failure,
             "stalls": [vars(stage) for stage in self.stalls],
@@ -102,11 +118,13 @@ def simulate(
     next(batches(plan, source), None)  # bad input is refused before anything is compiled
     results = allocate_results(plan, len(source)) if keep_results or output is not None else None
     accuracy, progress = Accuracy(plan.design.lane.bits), Progress(len(source))
+    figures: dict[str, Any] = {"pastri_bits": 0}
 
     def run(computer: Engine) -> None:
         for start, batch in batches(plan, source):
-            integrals = computer.compute(batch, start)
-            accuracy.add(integrals.eris, reference_eris(plan.quartet_class, batch))
+            integrals, exact = computer.compute(batch, start), reference_eris(plan.quartet_class, batch)
+            accuracy.add(integrals.eris, exact)
+            figures["pastri_bits"] += _pastri_bits(integrals, exact) if engine != "reference" else 0
             if results:
                 store(results, start, integrals)
             progress.report(accuracy.quartets)
@@ -114,7 +132,6 @@ def simulate(
     def report_groups(groups: int) -> None:
         progress.report(accuracy.quartets + groups * plan.design.inp_par * plan.design.lanes)
 
-    timing: dict[str, Any] = {}
     with nullcontext() if output is None else atomic_path(output) as archive:
         if engine == "rtl":
             memory = memory_model(plan.device.hbm, plan.mhz, stall_probability, seed)
@@ -124,8 +141,8 @@ def simulate(
                     plan.design, verilog, memory, waves=trace, on_progress=report_groups
                 ) as card:
                     run(CardEngine(plan, card, check=True))
-            timing = {"cycles": card.cycles, "cycles_per_quartet": card.cycles_per_quartet}
-            timing["stalls"] = tuple(card.stalls())
+            figures |= {"cycles": card.cycles, "cycles_per_quartet": card.cycles_per_quartet}
+            figures["stalls"] = tuple(card.stalls())
         else:
             run(ModelEngine(plan) if engine == "model" else ReferenceEngine(plan))
         if archive and results:
@@ -133,7 +150,13 @@ def simulate(
             with archive.open("wb") as file:
                 np.savez(file, **results._asdict(), **labels, format_version=FORMAT_VERSION)
     eris, epsilon = results or (None, None)
-    return Simulation(plan=plan, engine=engine, accuracy=accuracy, eris=eris, epsilon=epsilon, **timing)
+    return Simulation(plan=plan, engine=engine, accuracy=accuracy, eris=eris, epsilon=epsilon, **figures)
+
+
+def _pastri_bits(integrals: Integrals, exact: np.ndarray) -> int:
+    """Each quartet's bound is the hardware's error in it, or ε/2 if its rounding was luckier than that."""
+    bounds = np.maximum(np.abs(integrals.eris - exact).max(axis=(1, 2, 3, 4)), integrals.epsilon / 2)
+    return 8 * through_pastri(exact, bounds)[1] + EPSILON_FORMAT.width * len(bounds)
 
 
 @contextmanager

@@ -48,6 +48,7 @@ def simulated(point, cls, eris_per_cycle, seri, deviation=0.0, device="u280"):
         "eris_per_cycle": eris_per_cycle / point.plan["parameters"]["inp_par"],
         "cycles_per_quartet": point.plan["cycles_per_quartet"] * (1 + deviation),
     } | {"quartets": 100, "max_abs_error": 1e-6, "max_share_of_bound": 0.5, "passed": True, "failure": None}
+    simulation |= {"bits_per_integral": 17.25, "pastri_bits_per_integral": 13.5}
     return dataclasses.replace(
         point, quartet_class=str(cls), device=device, simulation=simulation, seri_eris_per_cycle=seri
     )
@@ -194,3 +195,9 @@ def test_another_process_writes_the_same_bytes(tmp_path):
     environment = os.environ | {"PYTHONHASHSEED": "1", "TZ": "Asia/Tokyo", "LC_ALL": "C"}
     page = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
     assert page == design_report(make_plan("psps", preset="paper")).encode()
+
+
+def test_the_hardwares_bits_stand_beside_pastris(show, point):
+    page = show(sweep_report([simulated(point, "[ps|ss]", 100, 30)]))
+    assert "hardware PaSTRI" in " ".join(page.locator("thead th").all_inner_texts())
+    assert "17.2 13.5" in " ".join(page.locator("tbody td").all_inner_texts())
