@@ -6,7 +6,7 @@ PIP = "$(BIN)/python" -m pip install --quiet --disable-pip-version-check --const
 PYTEST = "$(BIN)/python" -m pytest --numprocesses auto --maxprocesses 8
 SERI_GEN = "$(BIN)/python" -m seri_gen
 
-.PHONY: run test lint verify-all test-install test-synthesis benchmarks throughput calibrate clean
+.PHONY: run test lint verify-all test-install test-synthesis benchmarks benchmark-codec throughput calibrate clean
 
 run: $(VENV)/installed
 	$(SERI_GEN) plan dpps
@@ -39,6 +39,10 @@ benchmarks: $(VENV)/installed-dev
 	"$(BIN)/python" benchmarks/harness_speed.py
 	"$(BIN)/python" benchmarks/accuracy.py
 	"$(BIN)/python" benchmarks/operator_timing.py
+
+benchmark-codec: $(VENV)/installed-dev
+	$(PIP) --editable '.[bench]'
+	"$(BIN)/python" benchmarks/codec.py
 
 throughput: $(VENV)/installed-dev
 	"$(BIN)/python" benchmarks/throughput.py build/throughput

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import sys
 
+from figures import markdown
+
 from seri_gen import make_plan, simulate
 from seri_gen.chem.quartet_class import CANONICAL_CLASSES
 from seri_gen.chem.quartets import random_quartets
@@ -16,7 +18,7 @@ ERIS_PER_CLASS, MOST_QUARTETS = 3_000_000, 50_000
 
 
 def main() -> int:
-    print("| Format | Quartets | Largest error / bound | Fewest quartets within ε |\n|---|---|---|---|")
+    rows = []
     passed = True
     for name, options in FORMATS.items():
         results = {}
@@ -34,8 +36,9 @@ def main() -> int:
             f"{results[worst].worst_share:.2f}, in {worst}",
             f"{results[fewest].share_within_tolerance:.2%}, in {fewest}",
         ]
-        print("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |", flush=True)
+        rows.append(cells)
         passed &= all(accuracy.passed for accuracy in results.values())
+    print(markdown(["Format", "Quartets", "Largest error / bound", "Fewest quartets within ε"], rows))
     return int(not passed)
 
 

@@ -11,6 +11,7 @@ import sys
 
 from amaranth import Module, Signal
 from amaranth.lib.wiring import In, Out
+from figures import markdown
 
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.export.synthesis import synthesise
@@ -88,12 +89,13 @@ def ecp5_mhz(operator: Operator) -> float:
 
 def main() -> None:
     synthesis = synthesise(to_verilog(Collection()))
-    print("| Operator | Cycles | LUT | FF | DSP | LUT levels | ECP5 MHz |\n|---|---|---|---|---|---|---|")
+    rows = []
     for name, operator in operators().items():
         module = Unit(operator).module_name
         used, levels = synthesis.resources(module), synthesis.deepest_path(module).levels
         cells = [operator.latency_cycles, used.lut, used.ff, used.dsp, levels, ecp5_mhz(operator)]
-        print(f"| {name} | " + " | ".join(f"{cell:.0f}" for cell in cells) + " |", flush=True)
+        rows.append([name, *(f"{cell:.0f}" for cell in cells)])
+    print(markdown(["Operator", "Cycles", "LUT", "FF", "DSP", "LUT levels", "ECP5 MHz"], rows))
 
 
 if __name__ == "__main__":

@@ -9,8 +9,10 @@ from __future__ import annotations
 import logging
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+
+from figures import Figure, markdown, report
 
 from seri_gen import make_plan, simulate, sweep
 from seri_gen.chem.quartets import random_quartets
@@ -19,15 +21,7 @@ from seri_gen.export.point import Point, geometric_means
 from seri_gen.files import atomic_path
 
 DOCS = Path(__file__).parents[1] / "docs"
-LEAST_MEAN_RATIO, LEAST_RATIO, LEAST_FFFF = 2.0, 1.0, 200
-WHOLE_DESIGNS, WHOLE_DESIGN_CYCLES, WHOLE_DESIGN_TOLERANCE = ("psss", "pppp", "dddd"), 6000, 0.05
-
-
-def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "".join(
-        "| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |\n" for line in lines
-    )
+WHOLE_DESIGNS, WHOLE_DESIGN_CYCLES = ("psss", "pppp", "dddd"), 6000
 
 
 def class_row(point: Point) -> list[object]:
@@ -108,19 +102,15 @@ def main(directory: str) -> int:
     write_docs(sections, throughput_chart(points))
     print("\n".join(sections.values()))
 
-    targets = {
-        f"a mean ratio of {LEAST_MEAN_RATIO}": (mean.ratio_to_seri or 0) >= LEAST_MEAN_RATIO,
-        f"a ratio of {LEAST_RATIO} in every class": all(
-            (p.ratio_to_seri or 0) >= LEAST_RATIO for p in points
-        ),
-        f"{LEAST_FFFF} ERIs per cycle in [ff|ff]": (points[-1].eris_per_cycle or 0) >= LEAST_FFFF,
-        f"whole designs within {WHOLE_DESIGN_TOLERANCE:.0%} of their plans": all(
-            abs(simulated / modelled - 1) <= WHOLE_DESIGN_TOLERANCE for _, modelled, simulated in wholes
-        ),
-    }
-    for target, is_met in targets.items():
-        print("Met:" if is_met else "MISSED:", target)
-    return int(not all(targets.values()))
+    gap = max(abs(simulated / modelled - 1) for _, modelled, simulated in wholes)
+    return report(
+        [
+            Figure("Ratio to SERI, geometric mean", mean.ratio_to_seri or 0, lowest=2),
+            Figure("Ratio to SERI, lowest", min(point.ratio_to_seri or 0 for point in points), lowest=1),
+            Figure("ERIs per cycle of [ff|ff]", points[-1].eris_per_cycle or 0, lowest=200),
+            Figure("Whole designs, furthest from the plan, in %", 100 * gap, highest=5),
+        ]
+    )
 
 
 if __name__ == "__main__":

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import os
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+
+from figures import Figure, report, run_seri_gen
 
 from seri_gen import make_plan, molecule_quartets, simulate
 from seri_gen.chem.quartet_class import CANONICAL_CLASSES
@@ -22,41 +23,20 @@ TITANIUM = str(Path(__file__).parents[1] / "examples" / "titanium_halide.xyz")
 MOLECULE = ("--molecule", TITANIUM, "--basis", "cc-pVTZ", "--drop-high-shells")
 
 
-class Figure(NamedTuple):
-    what: str
-    value: float
-    lowest: float = 0
-    highest: float = float("inf")
-
-
-def run_python(*arguments: str) -> tuple[float, float]:
-    """Seconds, and the megabytes of the largest process."""
-    start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{arguments} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
-
-
-def seri_gen(*arguments: str) -> tuple[float, float]:
-    return run_python("-m", "seri_gen", *arguments, "--quiet")
-
-
 def planning() -> Iterator[Figure]:
-    seconds, name = max((seri_gen("plan", cls.name)[0], str(cls)) for cls in CANONICAL_CLASSES)
+    seconds, name = max((run_seri_gen("plan", cls.name)[0], str(cls)) for cls in CANONICAL_CLASSES)
     yield Figure(f"Slowest `plan`, that of {name}, in s", seconds, highest=2)
 
 
 def largest_class(folder: str) -> Iterator[Figure]:
-    yield Figure("[ff|ff]: `generate`, in s", seri_gen("generate", "ffff", "-o", folder)[0], highest=30)
+    yield Figure("[ff|ff]: `generate`, in s", run_seri_gen("generate", "ffff", "-o", folder)[0], highest=30)
     plan = make_plan("ffff", inp_par=1)
     design_verilog(plan.design, plan.slr_of)
-    seconds, megabytes = seri_gen("simulate", "ffff", "--max-quartets", "1")
+    seconds, megabytes = run_seri_gen("simulate", "ffff", "--max-quartets", "1")
     yield Figure("[ff|ff]: building the simulator, in s", seconds, highest=240)
     yield Figure(
         "[ff|ff]: its largest process times the cores, in GB",
-        megabytes * (os.cpu_count() or 1) / 1024,
+        megabytes * (os.cpu_count() or 1) / 1000,
         highest=8,
     )
     start = time.perf_counter()
@@ -80,7 +60,7 @@ def host_preparation() -> Iterator[Figure]:
 
 def scaling() -> Iterator[Figure]:
     def run(count: int) -> tuple[float, float]:
-        return seri_gen("simulate", "pppp", "--lanes", "1", *MOLECULE, "--max-quartets", str(count))
+        return run_seri_gen("simulate", "pppp", "--lanes", "1", *MOLECULE, "--max-quartets", str(count))
 
     run(1)
     (start_up, _), (short, small), (long, large) = map(run, (1, 110_000, 1_100_000))
@@ -94,18 +74,12 @@ def scaling() -> Iterator[Figure]:
 
 
 def main() -> int:
-    missed = 0
     with tempfile.TemporaryDirectory() as folder:
         os.environ["SERI_GEN_CACHE"] = f"{folder}/cache"
         # What happens once on a machine is not timed: compiling Yosys, numba's code and Verilator's runtime.
-        seri_gen("simulate", "psps", "--lanes", "1", "--max-quartets", "1")
-        for figures in (planning(), largest_class(f"{folder}/project"), host_preparation(), scaling()):
-            for what, value, lowest, highest in figures:
-                is_met = lowest <= value <= highest
-                missed += not is_met
-                target = f"{lowest:g} to {highest:g}"
-                print(f"{what:60}{value:10,.2f}   target {target:14}{'' if is_met else 'MISSED'}", flush=True)
-    return int(missed > 0)
+        run_seri_gen("simulate", "psps", "--lanes", "1", "--max-quartets", "1")
+        parts = planning(), largest_class(f"{folder}/project"), host_preparation(), scaling()
+        return report(itertools.chain(*parts))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,147 @@
+"""The codec beside ZFP and SZ3, on PySCF's integrals. The exit status is 1 if a figure misses its target."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pysz
+import zfpy
+from figures import Figure, markdown, report, run_seri_gen
+from molecules import ERROR_BOUND, MOLECULES, sample_blocks
+
+from seri_gen import QuartetClass, compress, decompress
+
+BLOCKS = {"dddd": 2000, "ffff": 300, "ddfd": 1000}
+REPEATS = 7
+LARGE_INPUT_BYTES = 2e9
+
+
+class Result(NamedTuple):
+    ratio: float
+    #: Of raw data, in MB/s.
+    compresses: float
+    decompresses: float
+
+
+def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    """The best of several runs; the first may include compilation."""
+    best = np.inf
+    for _ in range(REPEATS):
+        start = time.perf_counter()
+        result = work()
+        best = min(best, time.perf_counter() - start)
+    return result, best
+
+
+def measure(eris: np.ndarray, pack: Callable[[], Any], unpack: Callable[[Any], np.ndarray]) -> Result:
+    data, packing = timed(pack)
+    decoded, unpacking = timed(lambda: unpack(data))
+    if not (np.abs(decoded.ravel() - eris.ravel()) <= ERROR_BOUND).all():
+        sys.exit("a codec broke the bound")
+    return Result(eris.nbytes / len(data), eris.nbytes / packing / 1e6, eris.nbytes / unpacking / 1e6)
+
+
+def ours(eris: np.ndarray, threads: int = 1, **options: Any) -> Result:
+    pack = functools.partial(compress, eris, ERROR_BOUND, threads=threads, **options)
+    return measure(eris, pack, functools.partial(decompress, threads=threads))
+
+
+def measure_all(eris: np.ndarray) -> dict[str, Result]:
+    flat, config = eris.ravel(), pysz.szConfig()
+    config.errorBoundMode, config.absErrorBound = pysz.szErrorBoundMode.ABS, ERROR_BOUND
+    return {
+        "ZFP": measure(eris, lambda: zfpy.compress_numpy(flat, tolerance=ERROR_BOUND), zfpy.decompress_numpy),
+        "pastri": ours(eris),
+        "lowrank": ours(eris, method="lowrank"),
+        "pastri, 2 threads": ours(eris, threads=2),
+        "lowrank, 2 threads": ours(eris, threads=2, method="lowrank"),
+        "SZ's format": ours(eris, format="sz"),
+        "SZ3": measure(
+            eris,
+            lambda: pysz.sz.compress(flat, config)[0],
+            lambda data: pysz.sz.decompress(data, flat.dtype, flat.shape)[0],
+        ),
+    }
+
+
+def comparisons(sets: dict[str, dict[str, Result]]) -> Iterator[Figure]:
+    def gains(codec: str, other: str, what: str) -> list[float]:
+        return [getattr(results[codec], what) / getattr(results[other], what) for results in sets.values()]
+
+    yield Figure(
+        "pastri's ratio over that of SZ's format, lowest",
+        min(gains("pastri", "SZ's format", "ratio")),
+        1 / 1.02,
+    )
+    yield Figure("lowrank's ratio over pastri's, lowest", min(gains("lowrank", "pastri", "ratio")), 1.5)
+    yield Figure(
+        "The same, geometric mean", statistics.geometric_mean(gains("lowrank", "pastri", "ratio")), 2
+    )
+    for method, least in (("pastri", (3, 6)), ("lowrank", (0.25, 1))):
+        for what, lowest in zip(("compresses", "decompresses"), least, strict=True):
+            yield Figure(f"{method} {what}, over ZFP, lowest", min(gains(method, "ZFP", what)), lowest)
+            yield Figure(
+                f"{method} {what}, two threads over one, lowest",
+                min(gains(f"{method}, 2 threads", method, what)),
+                1.5,
+            )
+
+
+def memory(eris: np.ndarray) -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as name:
+        raw, packed = str(Path(name) / "in.f64"), str(Path(name) / "out.seri")
+        with Path(raw).open("wb") as file:
+            while file.tell() < LARGE_INPUT_BYTES:
+                file.write(eris.data)
+        for method in ("pastri", "lowrank"):
+            options = "--class", "dddd", "--error-bound", str(ERROR_BOUND), "--method", method
+            peaks = (
+                run_seri_gen("compress", raw, "-o", packed, *options),
+                run_seri_gen("decompress", packed, "-o", "/dev/null"),
+            )
+            yield Figure(
+                f"{method}: MB of memory for 2 GB, there and back",
+                max(peak for _, peak in peaks),
+                highest=500,
+            )
+
+
+def main() -> int:
+    samples = {
+        f"{molecule} {QuartetClass.parse(name)}": sample_blocks(molecule, name, count)
+        for molecule in MOLECULES
+        for name, count in BLOCKS.items()
+    }
+    sets = {name: measure_all(eris) for name, eris in samples.items()}
+    codecs = ("ZFP", "SZ3", "SZ's format", "pastri", "lowrank")
+    print(
+        markdown(
+            ["Ratio", *codecs],
+            ([name, *(f"{found[c].ratio:.2f}" for c in codecs)] for name, found in sets.items()),
+        )
+    )
+    speeds = (
+        [
+            codec,
+            *(
+                f"{statistics.geometric_mean(found[codec][n] for found in sets.values()):,.0f}"
+                for n in (1, 2)
+            ),
+        ]
+        for codec in ("ZFP", "SZ3", "pastri", "pastri, 2 threads", "lowrank", "lowrank, 2 threads")
+    )
+    print(markdown(["MB/s, geometric mean", "Compress", "Decompress"], speeds))
+    return report(itertools.chain(comparisons(sets), memory(next(iter(samples.values())))))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
