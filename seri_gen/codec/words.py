@@ -7,7 +7,7 @@ only under NUMBA_BOUNDSCHECK=1.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numba import njit, types
@@ -50,8 +50,8 @@ def _store(typing_context: Any, data: Any, offset: Any, word: Any) -> Any:
     return types.void(data, types.int64, types.int64), emit
 
 
-load: Callable[[Bytes, int], int] = intrinsic(_load)
-store: Callable[[Bytes, int, Any], None] = intrinsic(_store)
+load = cast(Callable[[Bytes, int], int], intrinsic(_load))
+store = cast(Callable[[Bytes, int, Any], None], intrinsic(_store))
 
 
 def padded(data: bytes | memoryview) -> Bytes:
@@ -96,10 +96,8 @@ def signed_bits(word: int, width: int) -> int:
 def peek(data: Bytes, bit: int, last_byte: int) -> int:
     """The 64 bits from position `bit` on. Beyond `last_byte` they are arbitrary, but not out of bounds."""
     byte, skipped = min(bit >> 3, last_byte), bit & 7
-    return (
-        np.int64(np.uint64(load(data, byte)) >> np.uint64(skipped))
-        | load(data, byte + 8) << 1 << 63 - skipped
-    )
+    low: Any = np.int64(np.uint64(load(data, byte)) >> np.uint64(skipped))
+    return low | load(data, byte + 8) << 1 << 63 - skipped
 
 
 @njit(cache=True, inline="always")
