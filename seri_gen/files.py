@@ -52,11 +52,14 @@ def _encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
-def require_distinct(output: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]]) -> None:
-    for path in inputs:
+def require_distinct(output: str | os.PathLike[str], others: Iterable[str | os.PathLike[str] | None]) -> None:
+    """Refuse to write over a file that the same command reads or writes."""
+    for path in filter(None, others):
         with suppress(OSError):
-            if Path(output).samefile(path):
-                raise InputError(f"the output {output} is also an input, which would be lost")
+            if os.path.realpath(output) == os.path.realpath(path) or Path(output).samefile(path):
+                raise InputError(
+                    f"the output {output} is also an input or another output, which would be lost"
+                )
 
 
 @contextmanager
@@ -67,7 +70,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """
     try:
         target = Path(os.path.realpath(path))
-        if target.is_dir():
+        if target.is_dir() or os.fspath(path).endswith(os.sep):
             raise InputError(f"cannot write {path}: it is a directory")
         if Path(path).exists() and not Path(path).is_file():
             yield Path(path)  # A pipe or a device such as /dev/null must not be renamed over.

@@ -21,7 +21,7 @@ from seri_gen.kernels.memory_layout import Buffer
 from seri_gen.kernels.top import PROBE, masters
 from seri_gen.kernels.topology import STORE, Topology
 from seri_gen.plan.device import Hbm
-from seri_gen.plan.performance import bytes_per_cycle
+from seri_gen.plan.performance import bytes_per_cycle, latency_cycles
 from seri_gen.sim.stalls import LINK_COUNTS, StageStalls, stall_table, stalled_stage
 from seri_gen.sim.verilator import build_program, toolchain_identity
 
@@ -53,7 +53,7 @@ def memory_model(hbm: Hbm, mhz: float, stall_probability: float = 0.0, seed: int
         channel_bytes_per_cycle=bytes_per_cycle(hbm.channel_gbps, mhz),
         total_bytes_per_cycle=bytes_per_cycle(hbm.total_gbps, mhz),
         stall_probability=stall_probability,
-        latency_cycles=round(hbm.latency_ns * mhz / 1000),
+        latency_cycles=latency_cycles(hbm, mhz),
         seed=seed,
     )
 

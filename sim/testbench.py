@@ -15,7 +15,7 @@ from seri_gen.chem.accuracy import ABSOLUTE_SLACK, Accuracy, relative_tolerance
 from seri_gen.chem.quartets import Quartets, random_quartets
 from seri_gen.chem.reference import reference_eris
 from seri_gen.codec.comparison import through_pastri
-from seri_gen.errors import InputError
+from seri_gen.errors import InputError, whole_number
 from seri_gen.export.verilog import Verilog, design_verilog
 from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.design import Design
@@ -59,8 +59,7 @@ def run_benches(
     offsets: the register offsets of the arguments, if not those of `stimulus.argument_offsets`.
     """
     require_simulator(simulator)
-    if seed < 0:
-        raise InputError(f"the seed is {seed}; it must be zero or more")
+    whole_number("the seed", seed)
     offsets = offsets or stimulus.argument_offsets(design)
     jobs = stimulus.top_jobs(design, seed)
     fixture = design_fixture(design, slr_of, verilog)

@@ -1,8 +1,11 @@
 """What the planner believes a design is made of."""
 
-from seri_gen.export.netlist import memory_kinds
 from seri_gen.kernels.cells import Ram
 from seri_gen.kernels.top import Accelerator
+
+
+def memory_kinds(cells):
+    return {"block" if name.startswith(("RAMB", "URAM")) else "lut" for name in cells if "RAM" in name}
 
 
 def memory_kind_mismatches(plan, synthesis):

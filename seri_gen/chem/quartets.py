@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.chem.shells import PrimitiveShells, shell_letter
-from seri_gen.errors import InputError
+from seri_gen.errors import InputError, whole_number
 
 MIN_EXPONENT = 0.01
 MAX_EXPONENTS = (1e7, 1e5, 3000.0, 3000.0)  # s, p, d, f
@@ -46,13 +46,19 @@ class Quartets:
         return len(self.exponents)
 
     def __getitem__(self, rows: slice) -> Quartets:
-        return Quartets(self.centers[rows], self.exponents[rows])
+        return Quartets(self.centers[_sliced(rows)], self.exponents[rows])
 
     def reordered(self, order: Sequence[int]) -> Quartets:
         """The quartets whose shell i is shell `order[i]` of these."""
         if tuple(order) == (0, 1, 2, 3):
             return self
         return Quartets(self.centers.take(order, axis=1), self.exponents.take(order, axis=1))
+
+
+def _sliced(rows: slice) -> slice:
+    if not isinstance(rows, slice):
+        raise TypeError(f"quartets are taken by slices, as in [0:1], not by {rows!r}")
+    return rows
 
 
 def _real_array(name: str, values: ArrayLike, row_shape: tuple[int, ...]) -> np.ndarray:
@@ -81,8 +87,8 @@ class MoleculeQuartets:
     def __init__(
         self, shells: PrimitiveShells, quartet_class: QuartetClass, limit: int | None = None
     ) -> None:
-        if limit is not None and limit < 0:
-            raise InputError(f"the number of quartets must be zero or more, not {limit}")
+        limit = None if limit is None else whole_number("the number of quartets", limit)
+        self.quartet_class = quartet_class
         self._shells = shells
         self._choices = [np.flatnonzero(shells.momenta == momentum) for momentum in quartet_class.momenta]
         for momentum, choices in zip(quartet_class.momenta, self._choices, strict=True):
@@ -101,7 +107,7 @@ class MoleculeQuartets:
         return self._length
 
     def __getitem__(self, rows: slice) -> Quartets:
-        remaining = np.arange(*rows.indices(len(self)))
+        remaining = np.arange(*_sliced(rows).indices(len(self)))
         picked = np.empty((len(remaining), 4), dtype=np.intp)
         for shell in reversed(range(4)):
             remaining, digit = np.divmod(remaining, len(self._choices[shell]))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.cli.common import CLASS_HELP, Outcome, add_design_options, chosen_plan, table
 from seri_gen.errors import InputError
+from seri_gen.files import require_distinct
 from seri_gen.plan.reasons import counted
 
 if TYPE_CHECKING:
@@ -21,7 +22,9 @@ _log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("quartet_class", metavar="CLASS", help=CLASS_HELP)
     parser.add_argument("-o", "--output", metavar="OUT.npz", help="save `eris` and `epsilon`")
-    parser.add_argument("--engine", default="rtl", help="rtl (default), its bit-exact model, or reference")
+    parser.add_argument(
+        "--engine", type=str.lower, default="rtl", help="rtl (default), its bit-exact model, or reference"
+    )
     parser.add_argument("--waves", metavar="FILE.vcd", help="record every signal")
     parser.add_argument("--stalls", type=float, default=0.0, metavar="P", help="pause AXI channels at random")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of those pauses")
@@ -42,6 +45,9 @@ def run(arguments: argparse.Namespace) -> Outcome:
     from seri_gen.host.simulation import simulate
 
     plan = chosen_plan(arguments, inp_par=1)
+    inputs = arguments.quartets, arguments.molecule, arguments.basis, arguments.config, arguments.device
+    for output in filter(None, (arguments.output, arguments.waves)):
+        require_distinct(output, inputs)
     quartets = _quartets(arguments, plan.quartet_class)
     if plan.misfit:
         _log.warning("Simulating all the same: %s", plan.misfit)

@@ -16,7 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     which = parser.add_mutually_exclusive_group(required=True)
     which.add_argument("quartet_class", metavar="CLASS", nargs="?", help=CLASS_HELP)
     which.add_argument("--all", action="store_true", help="all 55 canonical classes")
-    parser.add_argument("--simulator", default="verilator", help="verilator (default) or icarus")
+    parser.add_argument(
+        "--simulator", type=str.lower, default="verilator", help="verilator (default) or icarus"
+    )
     parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="of the inputs, gaps and back-pressure"
     )

@@ -39,7 +39,11 @@ class _Settings:
 
     def __post_init__(self) -> None:
         bound = self.error_bound
-        if not isinstance(bound, numbers.Real) or not SMALLEST_BOUND <= float(bound) <= LARGEST_BOUND:
+        if (
+            isinstance(bound, bool)
+            or not isinstance(bound, numbers.Real)
+            or not SMALLEST_BOUND <= float(bound) <= LARGEST_BOUND
+        ):
             raise InputError(
                 f"the error bound is {bound!r}; it must be from {SMALLEST_BOUND} to {LARGEST_BOUND}"
             )

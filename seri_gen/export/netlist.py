@@ -44,10 +44,6 @@ def resources_of(counts: Mapping[str, int]) -> Resources:
     return sum((_CELL_COSTS[name] * count for name, count in counts.items()), Resources())
 
 
-def memory_kinds(counts: Mapping[str, int]) -> set[str]:
-    return {"lut" if name in _MEMORY_LUTS else "block" for name in counts if "RAM" in name}
-
-
 def _pins(cell: Cell, direction: str) -> Iterator[tuple[str, list[int | str]]]:
     return (
         (pin, bits) for pin, bits in cell["connections"].items() if cell["port_directions"][pin] == direction

@@ -22,7 +22,7 @@ from seri_gen.kernels.axi import ADDRESS_BITS, master_pins
 from seri_gen.kernels.control import AXI_LITE, CONTROL_ADDRESS_BITS, REGISTER_BITS, ControlBit
 from seri_gen.kernels.top import CONTROL_BUS, masters
 from seri_gen.plan.device import Slot, clock_region_cells
-from seri_gen.plan.planner import Plan
+from seri_gen.plan.planner import Plan, require_plan
 
 
 class _Pin(NamedTuple):
@@ -37,7 +37,7 @@ def generate(plan: Plan, directory: str | os.PathLike[str]) -> dict[str, Any]:
     An earlier export in `directory` is replaced, and other files there are left alone. A plan that does
     not fit raises `CheckError`, and a folder that cannot be written `InputError`; both leave it as it was.
     """
-    if plan.misfit:
+    if require_plan(plan).misfit:
         raise CheckError(plan.misfit)
     description = describe(plan)
 

@@ -14,7 +14,7 @@ from seri_gen.kernels.topology import Topology
 from seri_gen.plan.amounts import Resources
 from seri_gen.plan.limits import Limit, die_limits, memory_limits
 from seri_gen.plan.placement import hop_slrs
-from seri_gen.plan.planner import Plan
+from seri_gen.plan.planner import Plan, require_plan
 from seri_gen.plan.resources import stage_resources
 
 MOST_LOGIC_LEVELS = 6
@@ -112,4 +112,4 @@ class Utilisation:
 
 def synth(plan: Plan) -> Utilisation:
     """Synthesise the whole design for UltraScale+ with Yosys. Nothing is placed, routed or timed."""
-    return Utilisation(plan, synthesise(design_verilog(plan.design, plan.slr_of)))
+    return Utilisation(require_plan(plan), synthesise(design_verilog(plan.design, plan.slr_of)))

@@ -9,16 +9,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seri_gen.chem.quartets import Quartets, QuartetSource, check_range
+from seri_gen.chem.quartets import MoleculeQuartets, Quartets, QuartetSource, check_range
+from seri_gen.errors import InputError
 from seri_gen.host.engines import CardEngine, Integrals
 from seri_gen.host.xrt import XrtCard
 from seri_gen.memory import require_memory
-from seri_gen.plan.planner import Plan
+from seri_gen.plan.planner import Plan, require_plan
 
 _log = logging.getLogger(__name__)
 
 #: A batch is a job on the card, so it must be long beside the pipeline's latency.
 _BATCH_ERIS, _BATCH_QUARTETS = 1 << 22, 1 << 18
+_QUARTETS_CHECKED_AHEAD = 1 << 24
 _SECONDS_BETWEEN_REPORTS = 5
 
 
@@ -31,6 +33,21 @@ def batches(plan: Plan, source: QuartetSource) -> Iterator[tuple[int, Quartets]]
         quartets = source[start : start + size]
         check_range(plan.quartet_class, quartets, start)
         yield start, quartets
+
+
+def check_source(plan: Plan, source: QuartetSource) -> None:
+    """Refuse bad quartets before any work is done. Of very many, the later ones are checked as they come."""
+    if not isinstance(source, Quartets | MoleculeQuartets):
+        raise InputError(
+            f"the quartets are a {type(source).__name__}: use Quartets, load_quartets or molecule_quartets"
+        )
+    if isinstance(source, MoleculeQuartets) and source.quartet_class != plan.quartet_class:
+        raise InputError(
+            f"the quartets are of {source.quartet_class}, and the plan is for {plan.quartet_class}"
+        )
+    for start, _ in batches(plan, source):
+        if start >= _QUARTETS_CHECKED_AHEAD:
+            break
 
 
 def allocate_results(plan: Plan, count: int) -> Integrals:
@@ -63,6 +80,7 @@ def run_on_card(
 
     The first batch is checked against the bit-exact model, which exposes a bitstream of another design.
     """
+    check_source(require_plan(plan), quartets)
     results, device = allocate_results(plan, len(quartets)), XrtCard(plan.design, xclbin, card)
     for start, batch in batches(plan, quartets):
         store(results, start, CardEngine(plan, device, check=start == 0).compute(batch, start))

@@ -12,7 +12,7 @@ from seri_gen.chem.basis import primitive_shells
 from seri_gen.chem.molecule import ANGSTROM_PER_BOHR, Molecule, read_molecule
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.chem.quartets import MoleculeQuartets, Quartets
-from seri_gen.errors import InputError
+from seri_gen.errors import whole_number
 
 _log = logging.getLogger(__name__)
 
@@ -43,13 +43,11 @@ def molecule_quartets(
 
 def example_quartets(quartet_class: QuartetClass, max_quartets: int | None = None) -> Quartets:
     """An even sample of hydrogen peroxide's quartets."""
-    if max_quartets is not None and max_quartets < 0:
-        raise InputError(f"the number of quartets must be zero or more, not {max_quartets}")
     peroxide = Molecule(_EXAMPLE_ATOMS, np.array(_EXAMPLE_ANGSTROM) / ANGSTROM_PER_BOHR)
     source = MoleculeQuartets(primitive_shells(peroxide, _EXAMPLE_BASIS), quartet_class)
     usual = min(_EXAMPLE_ERIS // quartet_class.eris_per_quartet, _MOST_EXAMPLE_QUARTETS)
     _log.info("Using the built-in example: hydrogen peroxide in %s", _EXAMPLE_BASIS)
-    return even_sample(source, usual if max_quartets is None else max_quartets)
+    return even_sample(source, usual if max_quartets is None else whole_number("max_quartets", max_quartets))
 
 
 def even_sample(source: MoleculeQuartets, count: int) -> Quartets:

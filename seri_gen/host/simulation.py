@@ -15,14 +15,14 @@ from seri_gen.chem.accuracy import Accuracy
 from seri_gen.chem.quartets import QuartetSource
 from seri_gen.chem.reference import reference_eris
 from seri_gen.codec.comparison import through_pastri
-from seri_gen.errors import CheckError, InputError
+from seri_gen.errors import CheckError, InputError, whole_number
 from seri_gen.export.verilog import design_verilog
-from seri_gen.files import atomic_path
-from seri_gen.host.batches import Progress, allocate_results, batches, store
+from seri_gen.files import atomic_path, require_distinct
+from seri_gen.host.batches import Progress, allocate_results, batches, check_source, store
 from seri_gen.host.engines import CardEngine, Engine, Integrals, ModelEngine, ReferenceEngine
 from seri_gen.host.inputs import example_quartets
 from seri_gen.kernels.design import EPSILON_FORMAT
-from seri_gen.plan.planner import Plan
+from seri_gen.plan.planner import Plan, require_plan
 from seri_gen.sim.card import SimulatedCard, memory_model
 from seri_gen.sim.stalls import StageStalls
 from seri_gen.sim.verilator import compiler
@@ -113,9 +113,10 @@ def simulate(
     pauses at random. RTL that hangs, overflows or differs from its model raises `CheckError`; integrals
     outside the accuracy contract only clear `passed`.
     """
-    _check_choices(engine, waves, stall_probability, seed)
+    require_plan(plan)
+    _check_choices(engine, output, waves, stall_probability, seed)
     source = example_quartets(plan.quartet_class) if quartets is None else quartets
-    next(batches(plan, source), None)  # bad input is refused before anything is compiled
+    check_source(plan, source)
     results = allocate_results(plan, len(source)) if keep_results or output is not None else None
     accuracy, progress = Accuracy(plan.design.lane.bits), Progress(len(source))
     figures: dict[str, Any] = {"pastri_bits": 0}
@@ -149,7 +150,7 @@ def simulate(
             labels: dict[str, Any] = {"quartet_class": str(plan.quartet_class), "bits": plan.design.lane.bits}
             with archive.open("wb") as file:
                 np.savez(file, **results._asdict(), **labels, format_version=FORMAT_VERSION)
-    eris, epsilon = results or (None, None)
+    eris, epsilon = results if results and keep_results else (None, None)
     return Simulation(plan=plan, engine=engine, accuracy=accuracy, eris=eris, epsilon=epsilon, **figures)
 
 
@@ -172,13 +173,16 @@ def _waves_file(path: str | os.PathLike[str] | None) -> Iterator[Path | None]:
         raise failure
 
 
-def _check_choices(engine: str, waves: object, stall_probability: float, seed: int) -> None:
+def _check_choices(engine: str, output: Any, waves: Any, stall_probability: float, seed: int) -> None:
+    if output is not None:
+        require_distinct(output, [waves])
+        if Path(output).suffix.lower() == ".npy":
+            raise InputError(f"the results are an archive of several arrays: name it .npz, not {output}")
     if engine not in ENGINES:
         raise InputError(f"engine is {engine!r}; it must be one of {', '.join(ENGINES)}")
     if not 0 <= stall_probability <= 0.95:
         raise InputError(f"the stall probability is {stall_probability}; it must be from 0 to 0.95")
-    if not 0 <= seed < 1 << 32:
-        raise InputError(f"the seed is {seed}; it must be from 0 to {(1 << 32) - 1}")
+    whole_number("the seed", seed, (1 << 32) - 1)
     if engine == "rtl":
         compiler()
     elif waves is not None or stall_probability:

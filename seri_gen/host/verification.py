@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from seri_gen.export.verilog import design_verilog
-from seri_gen.plan.planner import Plan
+from seri_gen.plan.planner import Plan, require_plan
 from seri_gen.sim.cocotb_runner import BenchResult, require_simulator
 from seri_gen.sim.testbench import run_benches
 
@@ -35,6 +35,7 @@ def verify(
 
     `simulator` is "verilator" or "icarus". `only` has names of benches, or patterns such as `rr*`.
     """
+    require_plan(plan)
     require_simulator(simulator)
     verilog = design_verilog(plan.design, plan.slr_of)
     benches = run_benches(

@@ -4,9 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from seri_gen.kernels.axi import BURST_WORDS, READ_AHEAD_WORDS
 from seri_gen.kernels.design import Design
 from seri_gen.kernels.memory_io import group_bits_per_port
 from seri_gen.plan.device import Hbm
+
+#: From a word's arrival until the burst that takes its place is asked for.
+_READER_CYCLES = 6
+
+
+def latency_cycles(hbm: Hbm, mhz: float) -> int:
+    return round(hbm.latency_ns * mhz / 1000)
 
 
 def bytes_per_cycle(gbps: float, mhz: float) -> float:
@@ -58,6 +66,9 @@ def performance(design: Design, hbm: Hbm, mhz: float) -> Performance:
     cycles: dict[str, float] = {"gq": lane.gq_cycles, "rr": lane.rr_cycles}
     if not lane.bp_bypass:
         cycles["bp"] = lane.bp_cycles
-    cycles["load"] = read / min(channel_bits, design.inputs.slice_bits)
+    # A reader has only so many words on their way at a time.
+    round_trip = latency_cycles(hbm, mhz) + BURST_WORDS + _READER_CYCLES
+    read_ahead_bits = READ_AHEAD_WORDS * design.inputs.word_bits / round_trip
+    cycles["load"] = read / min(channel_bits, design.inputs.slice_bits, read_ahead_bits)
     cycles["store"] = written / min(channel_bits, design.outputs.slice_bits)
     return Performance(design, mhz, cycles)

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from seri_gen.chem.quartet_class import QuartetClass
+from seri_gen.errors import InputError
 from seri_gen.kernels.design import Design
 from seri_gen.plan.amounts import Resources
 from seri_gen.plan.device import Device, Slot, load_device
@@ -101,6 +102,12 @@ class Plan:
             "shortfalls": [str(limit) for limit in self.limits if not limit.holds],
             "reasons": self.reasons,
         }
+
+
+def require_plan(plan: Plan) -> Plan:
+    if not isinstance(plan, Plan):
+        raise InputError(f"{plan!r} is not a plan: make one with make_plan(CLASS)")
+    return plan
 
 
 def make_plan(

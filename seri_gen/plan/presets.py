@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from seri_gen.chem.quartet_class import QuartetClass
+from seri_gen.errors import InputError
 from seri_gen.kernels.arith.formats import FloatFormat
 from seri_gen.kernels.arith.operator import DSP_NARROW_BITS
 from seri_gen.kernels.compress import result_beats
@@ -35,15 +36,17 @@ def arithmetic_for(cls: QuartetClass, bits: int) -> Arithmetic:
     return Arithmetic(word=word, gq_factor=gq_factor, eri=FloatFormat(8, 19), scale=narrow, guard_bits=1)
 
 
-def _given(options: DesignOptions) -> dict[str, Any]:
+def _given(cls: QuartetClass, options: DesignOptions) -> dict[str, Any]:
     given = {name: value for name in _LANE_OPTIONS if (value := getattr(options, name)) is not None}
+    if given.get("bp_fifo_count") == 0 and cls.ket_size > 1:
+        raise InputError(f"bp_fifo_count is 0, which needs a class that ends in ss, not {cls}")
     if "bp_fifo_count" in given:
         given.setdefault("bp_bypass", given["bp_fifo_count"] == 0)
     return given
 
 
 def paper_lane(cls: QuartetClass, options: DesignOptions) -> Lane:
-    build, given = published_build(cls), _given(options)
+    build, given = published_build(cls), _given(cls, options)
     parameters = {name: getattr(build, name) for name in _LANE_OPTIONS} | given
     if "rr_unroll" not in given:
         parameters["rr_unroll"] = max(
@@ -56,7 +59,7 @@ def paper_lane(cls: QuartetClass, options: DesignOptions) -> Lane:
 
 def auto_lanes(cls: QuartetClass, options: DesignOptions) -> list[Lane]:
     """For each worthwhile number of RR units, the lane with the fewest FIFOs; only the fastest are kept."""
-    given, bits, tasks = _given(options), options.bits or DEFAULT_BITS, len(AXES) * cls.n_rys
+    given, bits, tasks = _given(cls, options), options.bits or DEFAULT_BITS, len(AXES) * cls.n_rys
     bypass = bool(given.get("bp_bypass", cls.ket_size == 1))
 
     def with_unroll(unroll: int) -> Iterator[Lane]:

@@ -38,11 +38,15 @@ def _shapes(lane: Lane, options: DesignOptions, device: Device) -> list[Design]:
         for one in dict.fromkeys(styles):
             speed = performance(one, device.hbm, options.mhz or DEFAULT_MHZ)
             most = int(min(limit.allowed // limit.used for limit in memory_limits(speed, device)))
-            # Lanes that wait for their ports would only take up room.
-            if speed.cycles_per_group > lane.period_cycles and not (options.lanes or lanes == 1):
+            # Lanes that wait for their ports are a last resort, and more of them would only take up room.
+            is_slow = speed.cycles_per_group > lane.period_cycles
+            if is_slow and not (options.lanes or lanes == 1):
                 continue
             ranked += [
-                ((round(-copies * speed.eris_per_cycle, 6), lanes), dataclasses.replace(one, inp_par=copies))
+                (
+                    (is_slow, round(-copies * speed.eris_per_cycle, 6), lanes),
+                    dataclasses.replace(one, inp_par=copies),
+                )
                 for copies in range(1, most + 1)
                 if options.inp_par in (None, copies)
             ]
@@ -69,6 +73,11 @@ def _crowding(used: Resources, budget: Resources) -> float:
     return sum((amount / max(allowed, 1)) ** 8 for amount, allowed in zip(used, budget, strict=True))
 
 
+def _holds(placement: Placement, device: Device, headroom: float = 0.0) -> bool:
+    used = [amount * (1 / (1 - headroom)) for amount in placement.used]
+    return all(limit.holds for limit in die_limits(used, placement.wires, device))
+
+
 def search(cls: QuartetClass, options: DesignOptions, device: Device) -> tuple[Design, Placement]:
     """The fastest design that fits or, if none does, the smallest that the options allow."""
     cheapest = min(auto_lanes(cls, options), key=lambda lane: lane_resources(lane).lut)
@@ -83,9 +92,11 @@ def search(cls: QuartetClass, options: DesignOptions, device: Device) -> tuple[D
         candidates = itertools.chain([same] * (options.inp_par <= full.inp_par), smaller)
     for design in candidates:
         placement = place(design, device, HEADROOM)
-        limits = die_limits([used * (1 / (1 - HEADROOM)) for used in placement.used], placement.wires, device)
-        if all(limit.holds for limit in limits):
+        if _holds(placement, device, HEADROOM):
             return design, placement
-    *_, finest = split_further(cheapest, options)
-    design = with_ports(finest, options.lanes or 1, options.inp_par or 1, options, device)
-    return design, place(design, device)
+    splits = [
+        with_ports(lane, options.lanes or 1, options.inp_par or 1, options, device)
+        for lane in split_further(cheapest, options)
+    ]
+    placed = [(design, place(design, device)) for design in dict.fromkeys(splits)]
+    return next((pair for pair in placed if _holds(pair[1], device)), placed[0])

@@ -42,7 +42,7 @@ def test_limit(limit, length):
 
 @pytest.mark.parametrize(
     ("momenta", "limit", "message"),
-    [([0, 1, 2], None, "needs f shells.*has s, p, d"), ([0, 1, 2, 3], -1, "not -1")],
+    [([0, 1, 2], None, "needs f shells.*has s, p, d"), ([0, 1, 2, 3], -1, "is -1; it must be")],
 )
 def test_impossible_molecule_quartets(momenta, limit, message):
     with pytest.raises(InputError, match=message):

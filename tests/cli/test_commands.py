@@ -126,6 +126,11 @@ def test_verify(run):
         ("simulate pppp -o no/such/folder.npz", "cannot write"),
         ("simulate pppp -o .", "is a directory"),
         ("simulate pppp --waves no/such/folder.vcd -o out.npz", "cannot write"),
+        ("simulate pppp -o results.npy", "name it .npz"),
+        ("simulate pppp -o folder/", "is a directory"),
+        ("simulate pppp -o same --waves ./same", "another output"),
+        (f"simulate pppp --molecule {WATER} --basis sto-3g --waves {WATER} --engine model", "also an input"),
+        ("simulate pppp --quartets in.npz -o in.npz", "also an input"),
         ("simulate pppp --engine model --waves run.vcd", "need the rtl engine"),
     ],
     ids=lambda text: re.sub(r"\S*/examples/", "", text),
@@ -156,6 +161,32 @@ def test_the_program_keeps_stdout_for_json_in_any_locale(tmp_path):
         command, cwd=EXAMPLES.parent, capture_output=True, env={"LC_ALL": "C"}, check=True
     )
     assert json.loads(result.stdout)["passed"] and b"built-in example" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        *(
+            (lambda plan, name=name: getattr(seri_gen, name)("psss"), "make_plan")
+            for name in ("simulate", "verify", "synth")
+        ),
+        (lambda plan: seri_gen.generate("psss", "out"), "make_plan"),
+        (lambda plan: seri_gen.simulate(plan, "in.npz"), "load_quartets"),
+        (lambda plan: seri_gen.simulate(plan, seed=1.5), "whole number"),
+        (lambda plan: water("psss", max_quartets=1e3), "whole number"),
+        (
+            lambda plan: seri_gen.simulate(plan, water("sssp")),
+            r"of \[ss\|sp\], and the plan is for \[ps\|ss\]",
+        ),
+    ],
+)
+def test_mistakes_in_python_are_named(call, cause):
+    with pytest.raises(seri_gen.InputError, match=cause):
+        call(seri_gen.make_plan("psss", inp_par=1, lanes=1))
+
+
+def water(name, **options):
+    return seri_gen.molecule_quartets(name, EXAMPLES / "water.xyz", "sto-3g", **options)
 
 
 def test_the_public_names_exist():

@@ -66,6 +66,14 @@ def test_an_overflow_is_reported_and_never_returned():
         simulate(plan, quartets, engine="model")
 
 
+def test_a_bad_quartet_in_a_late_batch_is_refused_before_any_work(monkeypatch):
+    quartets = Quartets(np.zeros((300_000, 4, 3)), np.ones((300_000, 4)))
+    quartets.exponents[-1, 2] = 1e9
+    monkeypatch.delattr(ModelEngine, "compute")
+    with pytest.raises(InputError, match="quartet 299999, shell c"):
+        simulate(make_plan("ssss"), quartets, engine="model")
+
+
 def test_batches_do_not_show_in_the_results(monkeypatch):
     plan = make_plan("spps", inp_par=1)
     quartets = random_quartets(plan.quartet_class, 1001, seed=4)

@@ -79,6 +79,15 @@ def test_cycles_grow_by_exactly_one_period_for_each_quartet():
 
 
 @small
+def test_the_model_knows_when_latency_holds_the_reader_back():
+    plan = make_plan(**SMALL)
+    slow = dataclasses.replace(plan.device, hbm=dataclasses.replace(plan.device.hbm, latency_ns=2500))
+    plan = dataclasses.replace(plan, device=slow)
+    result = simulate(plan, random_quartets(plan.quartet_class, 40_000, seed=1), keep_results=False)
+    assert 1.5 < result.cycles_per_quartet == pytest.approx(plan.performance.cycles_per_quartet, rel=0.02)
+
+
+@small
 def test_no_quartets():
     plan = make_plan(**SMALL)
     result = simulate(plan, random_quartets(plan.quartet_class, 0, seed=1))

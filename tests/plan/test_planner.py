@@ -86,6 +86,12 @@ def test_an_impossible_request_names_the_resource_and_the_amount(options, named)
     assert re.search(named, plan.misfit)
 
 
+def test_a_design_that_lacks_only_masters_is_not_split():
+    plan = make_plan("pppp", inp_par=16)
+    assert plan.misfit.endswith("AXI masters: 32 where 30 are allowed, 2 too many")
+    assert plan.design.lane.rr_split == plan.design.lane.gq_split == 1
+
+
 def test_a_faster_clock_is_held_to_the_bandwidth():
     slow, fast = (make_plan("psss", mhz=mhz).performance for mhz in (240, 480))
     assert fast.eris_per_cycle < slow.eris_per_cycle and fast.hbm_gbps <= 420
