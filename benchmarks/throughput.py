@@ -63,7 +63,7 @@ def write_docs(sections: dict[str, str], chart: str) -> None:
     """Each section replaces what stands between its two comments."""
     page = (DOCS / "throughput.md").read_text(encoding="utf-8")
     for name, text in sections.items():
-        before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", page)
+        before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", page, maxsplit=1)
         page = before + text + after
     for file, text in (("throughput.md", page), ("throughput.svg", chart)):
         with atomic_path(DOCS / file) as path:
