@@ -9,7 +9,7 @@ from seri_gen.cli.common import Outcome, table
 
 
 def add_threads_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--threads", type=int, metavar="N", help="default: one for each core")
+    parser.add_argument("--threads", type=int, metavar="N", help="default: one for each core, up to 8")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -166,13 +166,13 @@ def _refill(state: int, data: Bytes, at: int, end: int) -> tuple[int, int]:
     return state << width | low_bits(load(data, at), width), at + (width >> 3)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 def decode(
     data: Bytes, cursor: Integers, contexts: Integers, values: Integers, first: int, last: int
 ) -> None:
     """Fill `values[first:last]`. Whatever `data` holds, each is one that its context allows."""
     state, at, end = cursor[0], cursor[1], cursor[2]
-    for n in range(first, last):
+    for n in range(np.uint64(first), np.uint64(last)):
         chosen, slot = contexts[n], state & _TOTAL - 1
         if chosen == ALWAYS_ZERO:
             values[n] = 0
@@ -182,11 +182,12 @@ def decode(
             values[n] = min(slot // frequency, -chosen - 1)
             state, at = _refill(frequency * (state >> _PRECISION) + slot % frequency, data, at, end)
             continue
-        found: Any = np.int64(_FIRST_CLASS[chosen, slot >> _LOOKUP_SHIFT])
-        while CUMULATIVE[chosen, found + 1] <= slot:
+        cumulative = CUMULATIVE[np.uint64(chosen)]
+        found: Any = np.int64(_FIRST_CLASS[np.uint64(chosen), slot >> _LOOKUP_SHIFT])
+        while cumulative[np.uint64(found + 1)] <= slot:
             found += 1
-        start = CUMULATIVE[chosen, found]
-        state = (CUMULATIVE[chosen, found + 1] - start) * (state >> _PRECISION) + slot - start
+        start = cumulative[np.uint64(found)]
+        state = (cumulative[np.uint64(found + 1)] - start) * (state >> _PRECISION) + slot - start
         state, at = _refill(state, data, at, end)
 
         # The parts come lowest first, and only the lowest can be short.

@@ -68,7 +68,7 @@ def _find_pivots(target: Matrix) -> Integers:
     return pivots
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, _nrt=False)
 def _predict(
     lines: Matrix,
     across: Matrix,
@@ -83,8 +83,9 @@ def _predict(
     `activity` gets how large each position has been beside its pivot, weighted by how much that cross
     touched this line. Returns the sum of those weights.
     """
-    predicted[:], activity[:], total = 0.0, 0.0, 0.0
-    age = 1.0
+    for n in range(len(predicted)):
+        predicted[n] = activity[n] = 0.0
+    age, total = 1.0, 0.0
     for cross in range(len(inverses) - 1, -1, -1):
         factor = across[cross, index] * inverses[cross]
         if factor != 0:
@@ -122,7 +123,8 @@ def _transcribe(
 
     # Index 0 is for what runs along the rows' numbers, that is, the crosses' columns; 1 is for their rows.
     lines = np.zeros((rank, shape[0])), np.zeros((rank, shape[1]))
-    unused = np.arange(shape[0]), np.arange(shape[1])
+    # Unsigned, so that numba does not test each one for wrapping around.
+    unused = np.arange(shape[0]).astype(np.uint32), np.arange(shape[1]).astype(np.uint32)
     predictions, activities = (
         (np.empty(shape[0]), np.empty(shape[1])),
         (np.empty(shape[0]), np.empty(shape[1])),
@@ -204,13 +206,18 @@ def _predict_rest(
     at: int,
 ) -> int:
     """Predict the values on no cross, and give the group of each from `groups[at]` on. Returns the end."""
-    open_lines = np.ascontiguousarray(lines[1][:, columns])
+    down, along = lines
+    open_lines = np.empty((len(inverses), len(columns)))
+    for cross in range(len(inverses)):
+        for n in range(len(columns)):
+            open_lines[cross, n] = along[cross, columns[n]]
     predicted, exposure = np.empty(len(columns)), np.empty(len(columns))
     for row in rows:
-        _predict(open_lines, lines[0], row, inverses, 1.0, predicted, exposure)
-        for n, column in enumerate(columns):
-            steps[row, column] = predicted[n]
-            groups[at + n] = (
+        _predict(open_lines, down, row, inverses, 1.0, predicted, exposure)
+        for n in range(len(columns)):
+            steps[row, columns[n]] = predicted[n]
+        for n in range(len(columns)):
+            groups[np.uint64(at + n)] = (
                 (exposure[n] > _EXPOSURES[0]) + (exposure[n] > _EXPOSURES[1]) + (exposure[n] > _EXPOSURES[2])
             )
         at += len(columns)
@@ -228,9 +235,10 @@ def _correct_rest(
 
 @njit(cache=True, nogil=True)
 def _add_rest(integers: Integers, rows: Integers, columns: Integers, steps: Matrix) -> None:
-    for m, row in enumerate(rows):
-        for n, column in enumerate(columns):
-            steps[row, column] += integers[m * len(columns) + n]
+    for m in range(len(rows)):
+        row, first = rows[m], m * len(columns)
+        for n in range(len(columns)):
+            steps[row, columns[n]] += integers[np.uint64(first + n)]
 
 
 @njit(cache=True, nogil=True)
@@ -252,9 +260,10 @@ def _code_groups(
             integers[group] = costs.argmin() if len(found) and found[-1] else all_zero
     else:
         entropy.decode(data, cursor, contexts, integers, 0, _GROUPS)
-    for n in range(_GROUPS, len(integers)):
-        code = integers[contexts[n]]
-        contexts[n] = ALWAYS_ZERO if code == all_zero else first_context + code
+    chosen = np.where(integers[:_GROUPS] == all_zero, ALWAYS_ZERO, first_context + integers[:_GROUPS])
+    groups = contexts[_GROUPS:]
+    for n in range(len(groups)):
+        groups[n] = chosen[np.uint64(groups[n])]
     if not is_encoding:
         entropy.decode(data, cursor, contexts, integers, _GROUPS, len(integers))
 

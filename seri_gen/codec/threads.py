@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import numbers
 import os
 from collections import deque
@@ -15,7 +16,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 #: Each thread holds a few chunks, and beyond this many the disk sets the pace.
-_MOST_DEFAULT_THREADS, _MOST_THREADS = 16, 256
+_MOST_DEFAULT_THREADS, _MOST_THREADS = 8, 256
+_LARGEST_BATCH = 8
 
 
 def thread_count(threads: int | None) -> int:
@@ -31,11 +33,16 @@ def in_order(work: Callable[[Item], Result], items: Iterable[Item], threads: int
     if threads == 1:
         yield from map(work, items)
         return
+    remaining = iter(items)
     with ThreadPoolExecutor(threads) as pool:
-        pending: deque[Future[Result]] = deque()
-        for item in items:
-            pending.append(pool.submit(work, item))
-            if len(pending) > 4 * threads:
-                yield pending.popleft().result()
+        pending: deque[Future[list[Result]]] = deque()
+        for number in itertools.count():
+            # Waking a thread costs about as much as a chunk. Batches start small, for short inputs.
+            batch = list(itertools.islice(remaining, min(1 + number // threads, _LARGEST_BATCH)))
+            if not batch:
+                break
+            pending.append(pool.submit(list, map(work, batch)))
+            if len(pending) > threads + 1:
+                yield from pending.popleft().result()
         while pending:
-            yield pending.popleft().result()
+            yield from pending.popleft().result()

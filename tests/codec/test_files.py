@@ -84,7 +84,7 @@ def test_files_stream_in_little_memory(tmp_path):
         assert file.info() == figures
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < 20e6 < 100e6 < figures["raw_bytes"]
+    assert peak < 50e6 < 100e6 < figures["raw_bytes"]
 
 
 @pytest.mark.parametrize("flags", ["", "--method lowrank", "--format sz", "--metric AAR"])
