@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from amaranth import Cat, Const, Value
+from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 Bits = NDArray[np.int64]
@@ -73,14 +74,7 @@ class FloatFormat:
     def encode(self, values: ArrayLike) -> Bits:
         """Round float64 values to nearest, ties to even."""
         values = np.asarray(values, dtype=np.float64)
-        dropped = 53 - self.precision
-        magnitude = np.abs(values).view(np.int64)
-        rounded = (magnitude + ((1 << dropped - 1) - 1) + (magnitude >> dropped & 1)) >> dropped
-        rebiased = rounded - (1023 - self.bias << self.fraction_bits)
-        overflow = self.overflow_exponent << self.fraction_bits
-        magnitude = np.where(np.isfinite(values), np.minimum(rebiased, overflow), overflow)
-        sign = np.signbit(values).astype(np.int64) << self.width - 1
-        return np.where(magnitude >> self.fraction_bits > 0, magnitude | sign, 0)
+        return _encode(values.flatten().view(np.int64), *self.spec).reshape(values.shape)
 
     def decode(self, bits: ArrayLike) -> NDArray[np.float64]:
         """Exact values; an overflow reads as infinity."""
@@ -90,6 +84,19 @@ class FloatFormat:
         magnitude = np.ldexp(significand.astype(np.float64), exponent - self.bias - self.fraction_bits)
         magnitude = np.select([exponent == 0, exponent == self.overflow_exponent], [0.0, np.inf], magnitude)
         return np.where(bits >> self.width - 1, -magnitude, magnitude)
+
+
+@njit(cache=True)
+def _encode(bits: Bits, exponent_bits: int, precision: int) -> Bits:
+    """From the bits of float64, in place. Infinity and NaN lie beyond every format's range."""
+    dropped, highest = 53 - precision, (1 << exponent_bits) - 1
+    for n in range(len(bits)):
+        magnitude = min(bits[n] & (1 << 63) - 1, 0x7FF << 52)
+        rounded = magnitude + (1 << dropped - 1) - 1 + (magnitude >> dropped & 1) >> dropped
+        magnitude = min(rounded - (1023 - (highest >> 1) << precision - 1), highest << precision - 1)
+        sign = (bits[n] >> 63 & 1) << exponent_bits + precision - 1
+        bits[n] = magnitude | sign if magnitude >> precision - 1 > 0 else 0
+    return bits
 
 
 @dataclass(frozen=True)
