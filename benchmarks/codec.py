@@ -7,7 +7,7 @@ import itertools
 import statistics
 import sys
 import tempfile
-import time
+import timeit
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,7 +22,11 @@ from seri_gen import QuartetClass, compress, decompress
 
 BLOCKS = {"dddd": 2000, "ffff": 300, "ddfd": 1000}
 REPEATS = 7
-LARGE_INPUT_BYTES = 2e9
+THREADED_INPUT_BYTES, LARGE_INPUT_BYTES = 4e8, 2e9
+
+
+#: Compresses the sample, and decompresses what that gave.
+Codec = tuple[Callable[[], Any], Callable[[Any], np.ndarray]]
 
 
 class Result(NamedTuple):
@@ -32,44 +36,38 @@ class Result(NamedTuple):
     decompresses: float
 
 
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    """The best of several runs; the first may include compilation."""
-    best = np.inf
-    for _ in range(REPEATS):
-        start = time.perf_counter()
-        result = work()
-        best = min(best, time.perf_counter() - start)
-    return result, best
+def timed(*works: Callable[[], Any]) -> list[float]:
+    """The best of several runs of each, taken in turn."""
+    rounds = [[timeit.timeit(work, number=1) for work in works] for _ in range(REPEATS)]
+    return [min(seconds) for seconds in zip(*rounds, strict=True)]
 
 
-def measure(eris: np.ndarray, pack: Callable[[], Any], unpack: Callable[[Any], np.ndarray]) -> Result:
-    data, packing = timed(pack)
-    decoded, unpacking = timed(lambda: unpack(data))
-    if not (np.abs(decoded.ravel() - eris.ravel()) <= ERROR_BOUND).all():
-        sys.exit("a codec broke the bound")
-    return Result(eris.nbytes / len(data), eris.nbytes / packing / 1e6, eris.nbytes / unpacking / 1e6)
-
-
-def ours(eris: np.ndarray, threads: int = 1, **options: Any) -> Result:
-    pack = functools.partial(compress, eris, ERROR_BOUND, threads=threads, **options)
-    return measure(eris, pack, functools.partial(decompress, threads=threads))
+def ours(eris: np.ndarray, **options: Any) -> Codec:
+    return lambda: compress(eris, ERROR_BOUND, threads=1, **options), lambda data: decompress(data, threads=1)
 
 
 def measure_all(eris: np.ndarray) -> dict[str, Result]:
     flat, config = eris.ravel(), pysz.szConfig()
     config.errorBoundMode, config.absErrorBound = pysz.szErrorBoundMode.ABS, ERROR_BOUND
-    return {
-        "ZFP": measure(eris, lambda: zfpy.compress_numpy(flat, tolerance=ERROR_BOUND), zfpy.decompress_numpy),
+    codecs: dict[str, Codec] = {
+        "ZFP": (lambda: zfpy.compress_numpy(flat, tolerance=ERROR_BOUND), zfpy.decompress_numpy),
         "pastri": ours(eris),
         "lowrank": ours(eris, method="lowrank"),
-        "pastri, 2 threads": ours(eris, threads=2),
-        "lowrank, 2 threads": ours(eris, threads=2, method="lowrank"),
         "SZ's format": ours(eris, format="sz"),
-        "SZ3": measure(
-            eris,
+        "SZ3": (
             lambda: pysz.sz.compress(flat, config)[0],
             lambda data: pysz.sz.decompress(data, flat.dtype, flat.shape)[0],
         ),
+    }
+    packed = {name: pack() for name, (pack, _) in codecs.items()}
+    unpackers = {name: functools.partial(unpack, packed[name]) for name, (_, unpack) in codecs.items()}
+    for name, unpack in unpackers.items():
+        if not (np.abs(unpack().ravel() - flat) <= ERROR_BOUND).all():
+            sys.exit(f"{name} broke the bound")
+    packing, unpacking = timed(*(pack for pack, _ in codecs.values())), timed(*unpackers.values())
+    return {
+        name: Result(eris.nbytes / len(packed[name]), eris.nbytes / there / 1e6, eris.nbytes / back / 1e6)
+        for name, there, back in zip(codecs, packing, unpacking, strict=True)
     }
 
 
@@ -89,11 +87,16 @@ def comparisons(sets: dict[str, dict[str, Result]]) -> Iterator[Figure]:
     for method, least in (("pastri", (3, 6)), ("lowrank", (0.25, 1))):
         for what, lowest in zip(("compresses", "decompresses"), least, strict=True):
             yield Figure(f"{method} {what}, over ZFP, lowest", min(gains(method, "ZFP", what)), lowest)
-            yield Figure(
-                f"{method} {what}, two threads over one, lowest",
-                min(gains(f"{method}, 2 threads", method, what)),
-                1.5,
-            )
+
+
+def second_thread(eris: np.ndarray) -> Iterator[Figure]:
+    """On a longer input, since waking a second core can take much of the time that a sample does."""
+    eris = np.concatenate([eris] * round(THREADED_INPUT_BYTES / eris.nbytes))
+    for method in ("pastri", "lowrank"):
+        pack = functools.partial(compress, eris, ERROR_BOUND, method=method)
+        for what, work in (("compresses", pack), ("decompresses", functools.partial(decompress, pack()))):
+            one, two = timed(functools.partial(work, threads=1), functools.partial(work, threads=2))
+            yield Figure(f"{method} {what}, two threads over one", one / two, 1.5)
 
 
 def memory(eris: np.ndarray) -> Iterator[Figure]:
@@ -137,10 +140,11 @@ def main() -> int:
                 for n in (1, 2)
             ),
         ]
-        for codec in ("ZFP", "SZ3", "pastri", "pastri, 2 threads", "lowrank", "lowrank, 2 threads")
+        for codec in ("ZFP", "SZ3", "pastri", "lowrank")
     )
     print(markdown(["MB/s, geometric mean", "Compress", "Decompress"], speeds))
-    return report(itertools.chain(comparisons(sets), memory(next(iter(samples.values())))))
+    first = next(iter(samples.values()))
+    return report(itertools.chain(comparisons(sets), second_thread(first), memory(first)))
 
 
 if __name__ == "__main__":

@@ -60,17 +60,18 @@ def host_preparation() -> Iterator[Figure]:
 
 def scaling() -> Iterator[Figure]:
     def run(count: int) -> tuple[float, float]:
-        return run_seri_gen("simulate", "pppp", "--lanes", "1", *MOLECULE, "--max-quartets", str(count))
+        return run_seri_gen("simulate", "ppps", "--lanes", "1", *MOLECULE, "--max-quartets", str(count))
 
-    run(1)
-    (start_up, _), (short, small), (long, large) = map(run, (1, 110_000, 1_100_000))
+    # Each is the best of two, since a slow start-up would weigh on the short run.
+    rounds = [[run(count) for count in (1, 320_000, 3_200_000)] for _ in range(2)]
+    (start_up, _), (short, small), (long, large) = map(min, zip(*rounds, strict=True))
     yield Figure(
-        "[pp|pp]: time for ten times the quartets, less start-up",
+        "[pp|ps]: time for ten times the quartets, less start-up",
         (long - start_up) / (short - start_up),
         8,
         12,
     )
-    yield Figure("[pp|pp]: memory for ten times the quartets", large / small, highest=1.1)
+    yield Figure("[pp|ps]: memory for ten times the quartets", large / small, highest=1.1)
 
 
 def main() -> int:
