@@ -166,7 +166,7 @@ def _refill(state: int, data: Bytes, at: int, end: int) -> tuple[int, int]:
     return state << width | low_bits(load(data, at), width), at + (width >> 3)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@njit(cache=True, nogil=True, error_model="numpy")
 def decode(
     data: Bytes, cursor: Integers, contexts: Integers, values: Integers, first: int, last: int
 ) -> None:

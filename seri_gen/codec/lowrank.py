@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from seri_gen.codec import entropy
 from seri_gen.codec.entropy import (
@@ -25,6 +26,8 @@ from seri_gen.codec.entropy import (
 )
 from seri_gen.codec.pastri import BOUND_MARGIN, Matrix
 from seri_gen.codec.words import DAMAGED, PADDING, Bytes, bits_float, magnitude_bits
+
+Indices = NDArray[np.uint32]
 
 LOW_RANK = 4
 
@@ -68,7 +71,7 @@ def _find_pivots(target: Matrix) -> Integers:
     return pivots
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(cache=True, nogil=True)
 def _predict(
     lines: Matrix,
     across: Matrix,
@@ -199,8 +202,8 @@ def _transcribe(
 def _predict_rest(
     lines: tuple[Matrix, Matrix],
     inverses: Matrix,
-    rows: Integers,
-    columns: Integers,
+    rows: Indices,
+    columns: Indices,
     steps: Matrix,
     groups: Integers,
     at: int,
@@ -225,16 +228,14 @@ def _predict_rest(
 
 
 @njit(cache=True, nogil=True)
-def _correct_rest(
-    target: Matrix, rows: Integers, columns: Integers, steps: Matrix, integers: Integers
-) -> None:
+def _correct_rest(target: Matrix, rows: Indices, columns: Indices, steps: Matrix, integers: Integers) -> None:
     for m, row in enumerate(rows):
         for n, column in enumerate(columns):
             integers[m * len(columns) + n] = _correction(target[row, column], steps[row, column])
 
 
 @njit(cache=True, nogil=True)
-def _add_rest(integers: Integers, rows: Integers, columns: Integers, steps: Matrix) -> None:
+def _add_rest(integers: Integers, rows: Indices, columns: Indices, steps: Matrix) -> None:
     for m in range(len(rows)):
         row, first = rows[m], m * len(columns)
         for n in range(len(columns)):
