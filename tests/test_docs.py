@@ -33,7 +33,9 @@ def test_command_lines_parse():
 @every_page
 def test_links_lead_to_pages_and_headings(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        text = (page.parent / target if target else page).read_text()
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        text = path.read_text(encoding="utf-8") if anchor else ""
         headings = [
             re.sub(r"[^\w -]", "", line.lower()).strip() for line in re.findall(r"(?m)^#+ (.*)", text)
         ]
