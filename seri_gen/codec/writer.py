@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-import io
 import numbers
 import os
 import zlib
-from collections.abc import Mapping, Sequence
-from typing import Any, BinaryIO
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +26,7 @@ from seri_gen.files import atomic_path, require_distinct
 
 ClassName = str | QuartetClass
 FileName = str | os.PathLike[str]
+Write = Callable[[bytes | memoryview], int]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,9 +73,15 @@ def compress(
     if isinstance(eris, Mapping) and quartet_class is not None:
         raise InputError("a mapping names its own classes, so quartet_class must not be given")
     arrays = eris.items() if isinstance(eris, Mapping) else [(quartet_class, eris)]
-    file = io.BytesIO()
-    _write(file, [array_blocks(array, _parsed(name)) for name, array in arrays], settings)
-    return file.getvalue()
+    # Joined at the end, because a growing buffer would hold the GIL while the other threads need it.
+    pieces: list[bytes | memoryview] = []
+
+    def keep(piece: bytes | memoryview) -> int:
+        pieces.append(piece)
+        return len(piece)
+
+    _write(keep, [array_blocks(array, _parsed(name)) for name, array in arrays], settings)
+    return b"".join(pieces)
 
 
 def compress_file(
@@ -109,7 +115,7 @@ def compress_file(
         for blocks in file_blocks(path, _parsed(name), container.MAGIC)
     ]
     with atomic_path(output) as temporary, temporary.open("wb") as file:
-        sections, size = _write(file, sources, settings)
+        sections, size = _write(file.write, sources, settings)
     return describe(format, sections, size)
 
 
@@ -117,7 +123,7 @@ def _parsed(name: ClassName | None) -> QuartetClass | None:
     return None if name is None else QuartetClass.parse(name)
 
 
-def _write(file: BinaryIO, sources: Sequence[Blocks], settings: _Settings) -> tuple[list[Section], int]:
+def _write(write: Write, sources: Sequence[Blocks], settings: _Settings) -> tuple[list[Section], int]:
     """Returns the sections and the bytes written."""
     classes, is_sz = [str(blocks.quartet_class) for blocks in sources], settings.format == "sz"
     if not classes:
@@ -137,15 +143,15 @@ def _write(file: BinaryIO, sources: Sequence[Blocks], settings: _Settings) -> tu
     sections = [
         Section(quartet_class=blocks.quartet_class, shape=blocks.shape, **choices) for blocks in sources
     ]
-    size = file.write(sz_stream.header(sections[0], sources[0].total) if is_sz else container.HEADER)
+    size = write(sz_stream.header(sections[0], sources[0].total) if is_sz else container.HEADER)
     for n, blocks in enumerate(sources):
-        sections[n] = _write_section(file, size, sections[n], blocks, settings)
+        sections[n] = _write_section(write, size, sections[n], blocks, settings)
         size += sum(chunk.size for chunk in sections[n].chunks)
-    return sections, size + (0 if is_sz else file.write(container.ending(sections)))
+    return sections, size + (0 if is_sz else write(container.ending(sections)))
 
 
 def _write_section(
-    file: BinaryIO, offset: int, section: Section, blocks: Blocks, settings: _Settings
+    write: Write, offset: int, section: Section, blocks: Blocks, settings: _Settings
 ) -> Section:
     flags = METRICS.index(settings.metric), settings.method == "lowrank", settings.format == "sz"
 
@@ -161,6 +167,6 @@ def _write_section(
         for data, count, checksum in in_order(
             encode, blocks.pieces(section.blocks_per_chunk), settings.threads
         ):
-            written.append(Chunk(offset, file.write(data.data), count, checksum))
+            written.append(Chunk(offset, write(data.data), count, checksum))
             offset += len(data)
     return dataclasses.replace(section, chunks=tuple(written))
