@@ -15,7 +15,7 @@ from seri_gen.kernels.arith.add import Add
 from seri_gen.kernels.arith.compare import MaxMagnitude
 from seri_gen.kernels.arith.convert import Convert, ToInteger
 from seri_gen.kernels.arith.dot import Dot
-from seri_gen.kernels.arith.formats import Bits, FloatFormat, Format
+from seri_gen.kernels.arith.formats import Bits, FloatFormat, Format, IntegerFormat
 from seri_gen.kernels.arith.multiply import Multiply
 from seri_gen.kernels.arith.operator import Operator
 from seri_gen.kernels.arith.reciprocal import Reciprocal
@@ -46,7 +46,8 @@ class Node:
     @property
     def constant_bits(self) -> int:
         assert self.constant is not None
-        return int(self.float_format.encode(self.constant))
+        is_float = isinstance(self.format, FloatFormat)
+        return int(self.float_format.encode(self.constant) if is_float else self.constant)
 
     def __add__(self, other: Node | float) -> Node:
         return self.graph.dot([self], [other])
@@ -88,6 +89,9 @@ class Graph:
     def constant(self, value: float, format: FloatFormat | None = None) -> Node:
         format = format or self.format
         return self._node(format, constant=float(format.decode(format.encode(value))))
+
+    def integer(self, value: int, format: IntegerFormat) -> Node:
+        return self._node(format, constant=value)
 
     def apply(self, operator: Operator, *operands: Node) -> Node:
         if tuple(operand.format for operand in operands) != operator.operand_formats:
