@@ -1,12 +1,15 @@
 """Fits the resource model's weights to Yosys' counts, and writes configs/resource_weights.json.
 
-Run it after changing a kernel. Modules that have not changed come from the synthesis cache.
+Only the kinds of block that have no weights yet, or that are named as arguments, are fitted: other weights
+could mean other plans, and a bitstream must go on matching the plan that it was built from. `all` names
+every kind. Modules that have not changed come from the synthesis cache.
 """
 
 from __future__ import annotations
 
 import json
 import logging
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -44,6 +47,14 @@ DESIGNS = {
     "dddd": DesignOptions(lanes=2),
     "ffff": DesignOptions(gq_split=2),
 }
+CONTRACTED_DESIGNS = {
+    "ssss": DesignOptions(contracted=True, lanes=6, inp_par=2),
+    "psps": DesignOptions(contracted=True, lanes=3, bits=24),
+    "ppss": DesignOptions(contracted=True, lanes=2, bra_contractions=1, ket_contractions=1),
+    "dsds": DesignOptions(contracted=True),
+    "pppp": DesignOptions(contracted=True, bits=24),
+    "fsdp": DesignOptions(contracted=True),
+}
 
 
 class Catalogue(Block):
@@ -78,7 +89,7 @@ class Catalogue(Block):
 
 def tops() -> Iterator[Block]:
     yield Catalogue()
-    for name, options in DESIGNS.items():
+    for name, options in [*DESIGNS.items(), *CONTRACTED_DESIGNS.items()]:
         cls = QuartetClass.parse(name)
         lane = paper_lane(cls, options) if options.preset == "paper" else auto_lanes(cls, options)[0]
         yield Accelerator(
@@ -106,10 +117,15 @@ def fit(samples: list[tuple[Features, Resources]]) -> dict[str, dict[str, float]
 def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     samples: dict[str, dict[str, tuple[Features, Resources]]] = defaultdict(dict)
+    path = Path(__file__).parents[1] / "configs" / WEIGHTS_FILE
+    stored = {} if "all" in sys.argv[1:] else json.loads(path.read_text())["weights"]
+    kept = {name: weights for name, weights in stored.items() if name not in sys.argv[1:]}
     for top in tops():
+        if all(kind(block) in kept for block in top.descendants() if block is not top):
+            continue
         synthesis = synthesise(to_verilog(top))
         for block in top.descendants():
-            if not isinstance(block, Catalogue):
+            if not isinstance(block, Catalogue) and kind(block) not in kept:
                 name = block.module_name
                 parts = [synthesis.resources(part.module_name) * count for part, count in block.parts()]
                 own = synthesis.resources(name) - sum(parts, Resources())
@@ -117,8 +133,10 @@ def main() -> None:
 
     weights = {name: fit(list(samples[name].values())) for name in sorted(samples)}
     document = {"format_version": WEIGHTS_VERSION, "yosys": yosys_version(), "classes": list(DESIGNS)}
-    with atomic_path(Path(__file__).parents[1] / "configs" / WEIGHTS_FILE) as file:
-        file.write_text(json.dumps(document | {"weights": weights}, indent=1) + "\n")
+    with atomic_path(path) as file:
+        file.write_text(
+            json.dumps(document | {"weights": dict(sorted((kept | weights).items()))}, indent=1) + "\n"
+        )
 
     print(f"{'Kind':20}{'modules':>8}{'worst LUT error':>17}{'of':>7}")
     for name, costs in weights.items():

@@ -14,12 +14,12 @@ from pathlib import Path
 from seri_gen.chem.quartets import Quartets, random_quartets
 from seri_gen.errors import CheckError, SeriGenError
 from seri_gen.export.verilog import design_verilog
-from seri_gen.kernels.memory_layout import buffer_bytes, group_count, input_buffers
 from seri_gen.kernels.record import make_records
+from seri_gen.kernels.samples import primitive_sample, record_job
 from seri_gen.plan.planner import Plan, make_plan
 from seri_gen.sim.card import MemoryModel, SimulatedCard
 from seri_gen.sim.cocotb_runner import require_simulator, run_fixture
-from seri_gen.sim.stimulus import Job, argument_offsets, top_bench
+from seri_gen.sim.stimulus import Run, top_bench
 from seri_gen.sim.testbench import design_fixture
 
 TARGET_RATIO = 50
@@ -30,18 +30,24 @@ HARNESS_QUARTETS, ICARUS_QUARTETS = 50_000, 150
 
 def time_harness(plan: Plan, quartets: Quartets) -> tuple[int, float]:
     design = plan.design
-    groups = group_count(design, len(quartets))
-    inputs = input_buffers(design, make_records(design.lane, quartets))
+    job = record_job(design, make_records(design.lane, quartets))
     memory = MemoryModel(channel_bytes_per_cycle=math.inf, total_bytes_per_cycle=math.inf, latency_cycles=2)
     with SimulatedCard(design, design_verilog(design, plan.slr_of), memory) as card:
         start = time.perf_counter()
-        card.run(groups, inputs, buffer_bytes(design, groups)[1])
+        card.run(job)
         return card.cycles, time.perf_counter() - start
 
 
 def time_icarus(plan: Plan, quartets: Quartets) -> tuple[int, float]:
     design = plan.design
-    bench = top_bench(design, "speed", [Job(quartets)], argument_offsets(design), seed=0, pauses=False)
+    bench = top_bench(
+        design,
+        "speed",
+        [Run(primitive_sample(design, quartets))],
+        plan.network.argument_offsets,
+        seed=0,
+        pauses=False,
+    )
     with tempfile.TemporaryDirectory() as folder:
         (result,) = run_fixture(design_fixture(design, plan.slr_of), [bench], "icarus", Path(folder))
     if not result.passed:

@@ -40,6 +40,11 @@ def pointer_offset(index: int) -> int:
     return Register.FIRST_POINTER + index * ADDRESS_BITS // 8
 
 
+def words_offset(pointers: int, index: int) -> int:
+    """The sizes of the buffers, where a design takes them, follow its pointers."""
+    return pointer_offset(pointers) + index * REGISTER_BITS // 8
+
+
 #: Seen from the slave.
 AXI_LITE = wiring.Signature(
     {"AWVALID": In(1), "AWREADY": Out(1), "AWADDR": In(CONTROL_ADDRESS_BITS)}
@@ -53,11 +58,12 @@ AXI_LITE = wiring.Signature(
 class Control(Block):
     """Holds the arguments, pulses `start`, and reports done at the pulse on `finished`.
 
-    Writes to unused offsets are accepted and dropped, and reading them gives 0.
+    Writes to unused offsets are accepted and dropped, and reading them gives 0. With `sizes`, so many
+    arguments follow the pointers and `groups` is unused.
     """
 
-    def __init__(self, pointers: int) -> None:
-        self.pointer_count = pointers
+    def __init__(self, pointers: int, sizes: int = 0) -> None:
+        self.pointer_count, self.size_count = pointers, sizes
         super().__init__(
             {
                 "bus": Out(AXI_LITE),
@@ -65,11 +71,11 @@ class Control(Block):
                 "start": Out(1),
                 "finished": In(1),
                 "bus_error": In(1),
-                "groups": Out(REGISTER_BITS),
+                **({"words": Out(REGISTER_BITS).array(sizes)} if sizes else {"groups": Out(REGISTER_BITS)}),
                 "pointer": Out(ADDRESS_BITS).array(pointers),
             },
             label="control",
-            parameters=pointers,
+            parameters=(pointers, sizes) if sizes else pointers,
         )
 
     def build(self, m: Module) -> None:
@@ -106,7 +112,12 @@ class Control(Block):
             Register.INTERRUPT_STATUS: status,
             Register.BUS_ERROR: self.bus_error,
         }
-        m.d.comb += self.groups.eq(argument(Register.GROUPS, "groups"))
+        if self.size_count:
+            readable[Register.GROUPS] = Const(0)
+            for n, size in enumerate(self.words):
+                m.d.comb += size.eq(argument(words_offset(self.pointer_count, n), f"words{n}"))
+        else:
+            m.d.comb += self.groups.eq(argument(Register.GROUPS, "groups"))
         for n, pointer in enumerate(self.pointer):
             offset = pointer_offset(n)
             m.d.comb += pointer.eq(

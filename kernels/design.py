@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.errors import InputError
@@ -13,6 +13,7 @@ AXES = "xyz"
 MIN_BITS, MAX_BITS = 8, 24
 MAX_GQ_SPLIT = 4
 MAX_BP_FIFO_COUNT = 21
+MAX_CONTRACTIONS = 16
 
 EPSILON_FORMAT = BINARY32
 
@@ -129,6 +130,26 @@ class Lane:
         return _share(self.quartet_class.bra_size, self.gq_split, part)
 
 
+@dataclass(frozen=True, kw_only=True)
+class ContractedLane(Lane):
+    """A lane with Walk and Roots before Prep, and Contract after GQ. Its period is per primitive quartet."""
+
+    #: The contractions of a bra and of a ket that are summed side by side from the same primitives.
+    bra_contractions: int = 1
+    ket_contractions: int = 1
+    #: Of the words that it is sent.
+    command_bits: int = 64
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_range("bra_contractions", self.bra_contractions, 1, MAX_CONTRACTIONS)
+        require_range("ket_contractions", self.ket_contractions, 1, MAX_CONTRACTIONS)
+
+    @property
+    def contractions(self) -> tuple[int, int]:
+        return self.bra_contractions, self.ket_contractions
+
+
 def _share(total: int, parts: int, part: int) -> range:
     return range(total * part // parts, total * (part + 1) // parts)
 
@@ -174,6 +195,16 @@ class Design:
     inputs: Ports
     outputs: Ports
     inp_par: int
+
+    @property
+    def is_contracted(self) -> bool:
+        return isinstance(self.lane, ContractedLane)
+
+    def with_lane(self, lane: Lane) -> Design:
+        """The same copies and ports around another lane."""
+        if isinstance(lane, ContractedLane):
+            lane = replace(lane, command_bits=self.inputs.word_bits)
+        return replace(self, lane=lane)
 
     @property
     def axi_masters(self) -> int:

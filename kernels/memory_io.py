@@ -9,35 +9,16 @@ from amaranth.lib.wiring import In, Out
 from seri_gen.kernels.axi import ADDRESS_BITS, COUNT_BITS, Reader, Writer, read_channels, write_channels
 from seri_gen.kernels.block import Block
 from seri_gen.kernels.cells import Select
-from seri_gen.kernels.compress import result_beats
 from seri_gen.kernels.counters import Countdown, counter
-from seri_gen.kernels.design import Design
+from seri_gen.kernels.design import Ports
 from seri_gen.kernels.gearbox import Packer, Unpacker
-from seri_gen.kernels.kernel import Kernel
+from seri_gen.kernels.kernel import Beats, Kernel
 from seri_gen.kernels.logic import split, wire
-from seri_gen.kernels.prep import record_beats
 from seri_gen.kernels.streams import NEVER_BLOCK_RAM, Fifo, Gatherer, Stream, fork, join, through, transfer
 
 
-def input_item_bits(design: Design) -> int:
-    """One beat of every lane's record."""
-    return design.lanes * record_beats(design.lane).bits
-
-
-def output_item_bits(design: Design) -> int:
-    """One beat of every lane's results."""
-    return design.lanes * result_beats(design.lane).bits
-
-
-def group_bits_per_port(design: Design) -> tuple[int, int]:
-    """What one group takes of each input buffer and of each output buffer."""
-    written = design.lane.gq_cycles * design.outputs.bits_per_port(output_item_bits(design))
-    read = record_beats(design.lane).per_quartet * design.inputs.bits_per_port(input_item_bits(design))
-    return read, written
-
-
 def _run_members(channels: wiring.Signature, ports: int) -> dict[str, wiring.Member]:
-    """`start` is a pulse; the number of `groups`, and each buffer's `words` and base, are read with it."""
+    """`start` is a pulse. Each buffer's `words` and base are read with it, and by packed ports `groups`."""
     members = {"start": In(1), "groups": In(COUNT_BITS), "words": In(COUNT_BITS), "error": Out(1)}
     return members | {"base": In(ADDRESS_BITS).array(ports), "axi": Out(channels).array(ports)}
 
@@ -70,18 +51,24 @@ def _groups_remain(m: Module, kernel: Kernel, step: Value, beats: int) -> Value:
 class Load(Kernel):
     """Reads a copy's input buffers, and hands each lane one record of each group."""
 
-    def __init__(self, design: Design) -> None:
-        self.ports_layout = ports = design.inputs
-        self._item_bits = input_item_bits(design)
+    def __init__(self, ports: Ports, lanes: int, beats: Beats) -> None:
+        self.ports_layout = ports
+        self._item_bits = self.item_bits(lanes, beats)
         self._lines = ports.lines(self._item_bits)
-        beats = record_beats(design.lane)
         super().__init__(
             [],
-            [beats] * design.lanes,
+            [beats] * lanes,
             label="load",
-            parameters=(ports, design.lanes, beats),
+            parameters=(ports, lanes, beats),
             other_members=_run_members(read_channels(ports.word_bits), ports.count),
         )
+
+    @staticmethod
+    def item_bits(lanes: int, beats: Beats) -> int:
+        return lanes * beats.bits
+
+    def _hand_out(self, m: Module, items: Stream) -> None:
+        fork(m, items, self.o)
 
     def _stages(self) -> dict[str, Block]:
         """Between the ports' lines and the lanes."""
@@ -118,7 +105,7 @@ class Load(Kernel):
             m.d.comb += is_running.eq(_groups_remain(m, self, transfer(items), lines_per_group))
         for name, stage in self._stages().items():
             items = through(m, items, stage, name)
-        fork(m, items, self.o)
+        self._hand_out(m, items)
 
 
 class Store(Kernel):
@@ -127,16 +114,15 @@ class Store(Kernel):
     `idle` is low from the second cycle after `start` until memory has acknowledged everything.
     """
 
-    def __init__(self, design: Design) -> None:
-        self.ports_layout = ports = design.outputs
-        self._lines = ports.lines(output_item_bits(design))
-        self._block_ram_depth = design.lane.block_ram_depth
-        beats = result_beats(design.lane)
+    def __init__(self, ports: Ports, lanes: int, beats: Beats, block_ram_depth: int) -> None:
+        self.ports_layout = ports
+        self._lines = ports.lines(lanes * beats.bits)
+        self._block_ram_depth = block_ram_depth
         super().__init__(
-            [beats] * design.lanes,
+            [beats] * lanes,
             [],
             label="store",
-            parameters=(ports, design.lanes, beats, self._block_ram_depth),
+            parameters=(ports, lanes, beats, self._block_ram_depth),
             other_members=_run_members(write_channels(ports.word_bits), ports.count) | {"idle": Out(1)},
         )
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from seri_gen.codec.bitfields import pack_fields, unpack_fields
 from seri_gen.kernels.arith.formats import Bits
@@ -16,11 +15,26 @@ from seri_gen.kernels.compress import result_beats
 from seri_gen.kernels.design import Design, Ports
 from seri_gen.kernels.kernel import Beats
 from seri_gen.kernels.logic import ceil_div
-from seri_gen.kernels.memory_io import group_bits_per_port
+from seri_gen.kernels.network import Buffer
 from seri_gen.kernels.prep import record_beats, record_stream
 from seri_gen.kernels.record import Records, as_fields
 
-Buffer = NDArray[np.uint8]
+
+def input_item_bits(design: Design) -> int:
+    """One beat of every lane's record, or one command."""
+    return design.inputs.word_bits if design.is_contracted else design.lanes * record_beats(design.lane).bits
+
+
+def output_item_bits(design: Design) -> int:
+    """One beat of every lane's results."""
+    return design.lanes * result_beats(design.lane).bits
+
+
+def group_bits_per_port(design: Design) -> tuple[int, int]:
+    """What one group takes of each input buffer and of each output buffer."""
+    written = design.lane.gq_cycles * design.outputs.bits_per_port(output_item_bits(design))
+    read = record_beats(design.lane).per_quartet * design.inputs.bits_per_port(input_item_bits(design))
+    return read, written
 
 
 def group_count(design: Design, quartets: int) -> int:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from amaranth import Module
@@ -10,9 +12,10 @@ from amaranth import Module
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.block import Block
+from seri_gen.kernels.contracted.curves import ROOT_FORMAT
 from seri_gen.kernels.dataflow.graph import Function, Graph, Node
 from seri_gen.kernels.dataflow.pipeline import Pipeline
-from seri_gen.kernels.design import AXES, Arithmetic, Lane
+from seri_gen.kernels.design import AXES, Arithmetic, ContractedLane, Lane
 from seri_gen.kernels.kernel import Beats, Kernel
 from seri_gen.kernels.logic import ceil_div
 from seri_gen.kernels.rr import WEIGHTED_AXIS, coefficient_beats, unit_function
@@ -22,22 +25,27 @@ from seri_gen.kernels.streams import Gatherer, fork, through
 _LEAST_FIELDS_PER_BEAT = 4
 
 
-@functools.cache
-def task_coefficients(cls: QuartetClass, arithmetic: Arithmetic) -> list[dict[str, Node]]:
-    """For each task, everything that `recurrence` may ask for, by name.
+class _Pairs(NamedTuple):
+    """What the coefficients need of the two pairs. The shares are made on demand, in the order of use."""
 
-    The inputs are the fields of a record. Those that a class does not use drop out of it.
-    """
-    g = Graph(arithmetic.word, arithmetic.guard_bits)
+    over_zeta: Node
+    over_eta: Node
+    over_sum: Node
+    #: η/(ζ+η) and ζ/(ζ+η).
+    eta_share: Callable[[], Node]
+    zeta_share: Callable[[], Node]
+    #: For each axis, P−A, P−B, Q−C, Q−D and P−Q.
+    offsets: list[dict[str, Node]]
+
+
+def _from_host(g: Graph, cls: QuartetClass) -> _Pairs:
     field = g.input
-
     alpha, beta, gamma, delta = map(field, ("alpha", "beta", "gamma", "delta"))
     # α is needed for itself only if b is not an s shell. Otherwise the record brings the sum.
     zeta = alpha + beta if cls.lb else field("zeta")
     eta = gamma + delta if cls.ld else field("eta")
     over_zeta, over_eta, over_sum = 1 / zeta, 1 / eta, 1 / (zeta + eta)
-
-    by_axis = [
+    offsets = [
         {
             "pa": -(beta * over_zeta) * field(f"ab_{axis}"),
             "pb": alpha * over_zeta * field(f"ab_{axis}"),
@@ -47,12 +55,32 @@ def task_coefficients(cls: QuartetClass, arithmetic: Arithmetic) -> list[dict[st
         }
         for axis in AXES
     ]
+    return _Pairs(over_zeta, over_eta, over_sum, lambda: eta * over_sum, lambda: zeta * over_sum, offsets)
+
+
+def _from_roots(g: Graph) -> _Pairs:
+    """The pair tables hold what depends on one pair alone, and Roots has formed ρ = ζη/(ζ+η)."""
+    over_zeta, over_eta, rho = map(g.input, ("over_zeta", "over_eta", "rho"))
+    offsets = [{name: g.input(f"{name}_{axis}") for name in ("pa", "pb", "qc", "qd", "pq")} for axis in AXES]
+    over_sum = over_zeta * rho * over_eta
+    return _Pairs(over_zeta, over_eta, over_sum, lambda: over_zeta * rho, lambda: over_eta * rho, offsets)
+
+
+@functools.cache
+def task_coefficients(cls: QuartetClass, arithmetic: Arithmetic, contracted: bool) -> list[dict[str, Node]]:
+    """For each task, everything that `recurrence` may ask for, by name.
+
+    The inputs are the fields of a record. Those that a class does not use drop out of it.
+    """
+    g = Graph(arithmetic.word, arithmetic.guard_bits)
+    pairs = _from_roots(g) if contracted else _from_host(g, cls)
+    over_zeta, over_eta, over_sum, eta_share, zeta_share, by_axis = pairs
 
     tasks = []
     for root in range(cls.n_rys):
-        t2, weight = field(f"t2_{root}"), field(f"weight_{root}")
+        t2, weight = (g.input(f"{n}_{root}", ROOT_FORMAT if contracted else None) for n in ("t2", "weight"))
         # Times P−Q, these give C00 and D00: how far each electron is drawn towards the other.
-        bra_pull, ket_pull = t2 * -(eta * over_sum), t2 * (zeta * over_sum)
+        bra_pull, ket_pull = t2 * -eta_share(), t2 * zeta_share()
         covariances = {
             "b00": t2 * (0.5 * over_sum),
             "b10": g.dot([0.5 * over_zeta], [0.5 * over_zeta, bra_pull]),
@@ -61,16 +89,16 @@ def task_coefficients(cls: QuartetClass, arithmetic: Arithmetic) -> list[dict[st
         by_root = {f"{name}_times{n}": n * value for name, value in covariances.items() for n in (1, 2, 3)}
         by_root |= {"bra_pull": bra_pull, "ket_pull": ket_pull}
         for axis, offsets in enumerate(by_axis):
-            seed = weight * field("prefactor") if axis == WEIGHTED_AXIS else g.constant(1)
+            seed = weight * g.input("prefactor") if axis == WEIGHTED_AXIS else g.constant(1)
             tasks.append(by_root | offsets | {"seed": seed})
     return tasks
 
 
 @functools.lru_cache(maxsize=256)
 def _preparation(
-    cls: QuartetClass, arithmetic: Arithmetic, units: tuple[Function, ...], rounds: int
+    cls: QuartetClass, arithmetic: Arithmetic, contracted: bool, units: tuple[Function, ...], rounds: int
 ) -> Function:
-    tasks = task_coefficients(cls, arithmetic)
+    tasks = task_coefficients(cls, arithmetic, contracted)
     outputs: dict[str, list[Node]] = {}
     for unit, function in enumerate(units):
         own = tasks[unit :: len(units)]
@@ -83,11 +111,15 @@ def _preparation(
 def preparation(lane: Lane) -> Function:
     """A record in, and for each round the inputs of every RR unit out."""
     units = tuple(unit_function(lane, unit) for unit in range(lane.rr_unroll))
-    return _preparation(lane.quartet_class, lane.arithmetic, units, lane.rounds)
+    return _preparation(
+        lane.quartet_class, lane.arithmetic, isinstance(lane, ContractedLane), units, lane.rounds
+    )
 
 
 def record_beats(lane: Lane) -> Beats:
-    """A record arrives a few fields at a time, to save wires. Zeros fill its last beat."""
+    """A record from memory arrives a few fields at a time, to save wires. Zeros fill its last beat."""
+    if isinstance(lane, ContractedLane):
+        return Beats(preparation(lane).input_widths, 1)
     fields = len(preparation(lane).inputs)
     per_beat = max(min(fields, _LEAST_FIELDS_PER_BEAT), ceil_div(fields, lane.period_cycles))
     return Beats([lane.arithmetic.word.width] * per_beat, ceil_div(fields, per_beat))

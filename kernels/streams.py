@@ -139,3 +139,7 @@ class Fifo(Block):
             ram.read_address.eq(head),
             self.o.payload.eq(ram.read_data),
         ]
+
+
+def deepest_fifo(block: Block) -> int:
+    return max((part.depth for part in block.descendants() if isinstance(part, Fifo)), default=0)

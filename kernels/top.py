@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 from amaranth import Cat, ClockDomain, Module, Signal, Value
 from amaranth.lib import wiring
@@ -14,14 +13,14 @@ from amaranth.utils import exact_log2
 
 from seri_gen.kernels.axi import COUNT_BITS, constant_pins, master_pins
 from seri_gen.kernels.block import Block
-from seri_gen.kernels.control import AXI_LITE, Control, pointer_offset
+from seri_gen.kernels.control import AXI_LITE, Control
 from seri_gen.kernels.crossing import Crossing
-from seri_gen.kernels.design import Design
 from seri_gen.kernels.kernel import Kernel
 from seri_gen.kernels.logic import register
-from seri_gen.kernels.memory_io import group_bits_per_port
+from seri_gen.kernels.memory_io import Store
+from seri_gen.kernels.network import Link, Network
 from seri_gen.kernels.streams import fork
-from seri_gen.kernels.topology import LOAD, STORE, Instance, Link, Topology
+from seri_gen.kernels.topology import Hardware, network_of
 
 CONTROL_BUS = "s_axi_control"
 
@@ -30,61 +29,22 @@ CONTROL_BUS = "s_axi_control"
 PROBE, PROBE_BITS_PER_LINK = "link_probe", 4
 
 
-@dataclass(frozen=True)
-class Master:
-    """An AXI master of the top module, and the pointer argument that gives its buffer."""
-
-    name: str
-    copy: int
-    is_output: bool
-    index: int
-    word_bits: int
-    pointer_offset: int
-
-    @property
-    def bus(self) -> str:
-        return f"m_axi_{self.name}"
-
-
-def masters(design: Design) -> list[Master]:
-    """In the order of the pointer arguments: the inputs of every copy, then the outputs."""
-    found: list[Master] = []
-    for is_output, ports in ((False, design.inputs), (True, design.outputs)):
-        for copy in range(design.inp_par):
-            for index in range(ports.count):
-                name = f"{'eris' if is_output else 'records'}{copy * ports.count + index}"
-                found.append(
-                    Master(name, copy, is_output, index, ports.word_bits, pointer_offset(len(found)))
-                )
-    return found
-
-
-def top_name(design: Design) -> str:
-    return f"seri_{design.lane.quartet_class.name}"
-
-
 class Launcher(Block):
-    """Runs a job: turns the count of groups into words per buffer, starts the copies, awaits them."""
+    """Runs a job: turns a count of groups into words per buffer, starts the masters, awaits the stores."""
 
     #: Longer than the counts take to settle, and than a store takes to leave `idle`.
     SETTLE_CYCLES = 4
 
-    def __init__(self, design: Design) -> None:
-        self._group_bits = group_bits_per_port(design)
-        self._word_bits = design.inputs.word_bits, design.outputs.word_bits
+    def __init__(self, network: Network) -> None:
+        outputs = [master for master in network.masters if master.is_output]
+        stores = len({master.owner for master in outputs})
+        self._group_bits = network.group_bits
+        self._word_bits = (network.masters[0].word_bits, outputs[0].word_bits)[: len(self._group_bits)]
         self.adders = sum(bits.bit_count() for bits in self._group_bits)
-        super().__init__(
-            {
-                "request": In(1),
-                "groups": In(COUNT_BITS),
-                "idle": In(design.inp_par),
-                "start": Out(1),
-                "words": Out(COUNT_BITS).array(2),
-                "finished": Out(1),
-            },
-            label="launcher",
-            parameters=(self._group_bits, self._word_bits, design.inp_par),
-        )
+        members = {"request": In(1), "idle": In(stores), "start": Out(1), "finished": Out(1)}
+        if self._group_bits:
+            members |= {"groups": In(COUNT_BITS), "words": Out(COUNT_BITS).array(2)}
+        super().__init__(members, label="launcher", parameters=(self._group_bits, self._word_bits, stores))
 
     def build(self, m: Module) -> None:
         for n, (group_bits, word_bits) in enumerate(zip(self._group_bits, self._word_bits, strict=True)):
@@ -108,22 +68,26 @@ class Launcher(Block):
         m.d.comb += self.start.eq(ages[settle - 1])
 
 
+def make_control(network: Network) -> Control:
+    return Control(len(network.masters), 0 if network.group_bits else len(network.scalars))
+
+
 class Accelerator(Block):
     """`design`, with a `Crossing` on each link whose ends `slr_of` puts on different dies.
 
     `slr_of` maps instance names to SLRs; those it lacks are in SLR 0.
     """
 
-    def __init__(self, design: Design, slr_of: Mapping[str, int]) -> None:
-        self.design, self.topology = design, Topology(design)
+    def __init__(self, design: Hardware, slr_of: Mapping[str, int]) -> None:
+        self.topology = network_of(design)
         self._slr_of = slr_of
         members = {f"{CONTROL_BUS}_{name}": member for name, member in AXI_LITE.members.items()}
-        for master in masters(design):
+        for master in self.topology.masters:
             members |= {
                 f"{master.bus}_{name}": member for name, member in master_pins(master.word_bits).items()
             }
         super().__init__(members | {"interrupt": Out(1)}, label="top", parameters=None)
-        self.module_name = top_name(design)
+        self.module_name = self.topology.name
 
     def boundaries(self, link: Link) -> int:
         return abs(self._slr_of.get(link.source.kernel, 0) - self._slr_of.get(link.sink.kernel, 0))
@@ -139,8 +103,8 @@ class Accelerator(Block):
         stages = Counter(instance.stage for instance in self.topology.instances)
         crossings = Counter((link.beats.bits, self.boundaries(link)) for link in self.topology.links)
         return [
-            (Control(self.design.axi_masters), 1),
-            (Launcher(self.design), 1),
+            (make_control(self.topology), 1),
+            (Launcher(self.topology), 1),
             *((self.topology.make(stage), count) for stage, count in stages.items()),
             *(
                 (Crossing(bits, boundaries), count)
@@ -155,25 +119,27 @@ class Accelerator(Block):
             m.submodules[name] = kernel
         self._link(m, kernels)
 
-        m.submodules.control = control = Control(self.design.axi_masters)
-        m.submodules.launcher = launcher = Launcher(self.design)
+        m.submodules.control = control = make_control(self.topology)
+        m.submodules.launcher = launcher = Launcher(self.topology)
         self._expose(m, CONTROL_BUS, control.bus)
-        copies = range(self.design.inp_par)
-        loads, stores = ([kernels[Instance(stage, copy).name] for copy in copies] for stage in (LOAD, STORE))
+        firsts = [master for master in self.topology.masters if master.index == 0]
+        ends = [kernels[master.owner.name] for master in firsts]
         m.d.comb += [
             self.interrupt.eq(control.interrupt),
             launcher.request.eq(control.start),
-            launcher.groups.eq(control.groups),
-            launcher.idle.eq(Cat(store.idle for store in stores)),
+            launcher.idle.eq(Cat(end.idle for end in ends if isinstance(end, Store))),
             control.finished.eq(launcher.finished),
         ]
-        m.d.sync += control.bus_error.eq(Cat(end.error for end in loads + stores).any())
-        for ends, words in zip((loads, stores), launcher.words, strict=True):
-            for end in ends:
-                m.d.comb += [end.start.eq(launcher.start), end.groups.eq(control.groups), end.words.eq(words)]
+        m.d.sync += control.bus_error.eq(Cat(end.error for end in ends).any())
+        m.d.comb += [end.start.eq(launcher.start) for end in ends]
+        if self.topology.group_bits:
+            m.d.comb += [block.groups.eq(control.groups) for block in (launcher, *ends)]
+            m.d.comb += [end.words.eq(launcher.words[isinstance(end, Store)]) for end in ends]
+        else:
+            m.d.comb += [end.words.eq(words) for end, words in zip(ends, control.words, strict=True)]
 
-        for master, pointer in zip(masters(self.design), control.pointer, strict=True):
-            end = (stores if master.is_output else loads)[master.copy]
+        for master, pointer in zip(self.topology.masters, control.pointer, strict=True):
+            end = kernels[master.owner.name]
             m.d.comb += end.base[master.index].eq(pointer)
             self._expose(m, master.bus, end.axi[master.index])
             for name, value in constant_pins(master.word_bits).items():

@@ -1,122 +1,53 @@
-"""Which kernels a design has and how their streams connect.
-
-The top module, the bit-exact model, the floorplanner and the stall table all read it from here.
-"""
+"""A streaming design as a network: its copies, their lanes, and the ports that those share."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
-from typing import NamedTuple
+from functools import cached_property
 
-from seri_gen.kernels.arith.formats import Bits
-from seri_gen.kernels.compress import Compress
-from seri_gen.kernels.design import Design, Lane
-from seri_gen.kernels.find_bmax import FindBmax
-from seri_gen.kernels.gq import Quadrature
-from seri_gen.kernels.kernel import Beats, Kernel
+from seri_gen.chem.quartets import random_quartets
+from seri_gen.kernels import samples
+from seri_gen.kernels.compress import result_beats
+from seri_gen.kernels.contracted.walk import Commands
+from seri_gen.kernels.design import Design
+from seri_gen.kernels.kernel import Kernel
+from seri_gen.kernels.lane import LaneTopology, lane_topology
 from seri_gen.kernels.memory_io import Load, Store
-from seri_gen.kernels.permute import BufferPermutation
-from seri_gen.kernels.prep import Prep, record_stream
-from seri_gen.kernels.rr import Recurrences
+from seri_gen.kernels.memory_layout import group_bits_per_port
+from seri_gen.kernels.network import LOAD, STORE, End, Instance, KernelSample, Link, Network, Sample
 
-LOAD, STORE = "load", "store"
+#: A streaming design, or one of the architectures that are their own network.
+Hardware = Design | Network
 
 
 @dataclass(frozen=True)
-class End:
-    """One of a kernel's inputs or outputs."""
-
-    kernel: str
-    index: int
-
-
-class Link(NamedTuple):
-    source: End
-    sink: End
-    beats: Beats
-
-    @property
-    def crossing_name(self) -> str:
-        """The instance that carries the link, if its ends are on different dies."""
-        return f"{self.sink.kernel}_i{self.sink.index}_crossing"
-
-
-class LaneTopology:
-    """The stages of one lane, upstream first. `LOAD` and `STORE` stand for its two ends."""
-
-    def __init__(self, lane: Lane) -> None:
-        self._lane = lane
-        rr = [f"rr{part}" for part in range(lane.rr_split)]
-        gq = [f"gq{part}" for part in range(lane.gq_split)]
-        self.makers: dict[str, Callable[[], Kernel]] = {"prep": partial(Prep, lane)}
-        self.makers |= {name: partial(Recurrences, lane, part) for part, name in enumerate(rr)}
-        if not lane.bp_bypass:
-            self.makers["bp"] = partial(BufferPermutation, lane)
-        self.makers |= {name: partial(Quadrature, lane, part) for part, name in enumerate(gq)}
-        self.makers |= {"find_bmax": partial(FindBmax, lane), "compress": partial(Compress, lane)}
-        self.kernels = {name: make() for name, make in self.makers.items()}
-
-        slices = [End(name, 0) for name in rr]
-        sources = {"prep": [End(LOAD, 0)], "bp": slices, gq[0]: slices if lane.bp_bypass else [End("bp", 0)]}
-        sources |= {name: [End("prep", part)] for part, name in enumerate(rr)}
-        sources |= {name: [End(before, 1)] for before, name in itertools.pairwise(gq)}
-        sources |= {
-            "find_bmax": [End(name, 0) for name in gq],
-            "compress": [End("find_bmax", n) for n in (0, 1)],
-        }
-        self.links = [
-            Link(source, End(name, index), kernel.inputs[index])
-            for name, kernel in self.kernels.items()
-            for index, source in enumerate(sources[name])
-        ]
-        self.links.append(Link(End("compress", 0), End(STORE, 0), self.kernels["compress"].outputs[0]))
-
-    def model(self, records: Bits) -> dict[End, Bits]:
-        """What each output of each kernel carries for `records` (`[field][quartet]`), bit for bit."""
-        streams = {End(LOAD, 0): record_stream(self._lane, records)}
-        for name, kernel in self.kernels.items():
-            outputs = kernel.model(*(streams[link.source] for link in self.links if link.sink.kernel == name))
-            streams |= {End(name, index): output for index, output in enumerate(outputs)}
-        return streams
-
-
-@lru_cache(maxsize=64)
-def lane_topology(lane: Lane) -> LaneTopology:
-    return LaneTopology(lane)
-
-
-class Instance(NamedTuple):
-    """A kernel in a design. Load and store serve all lanes of their copy, so their `lane` is None."""
-
-    stage: str
-    copy: int
-    lane: int | None = None
+class Topology(Network):
+    design: Design
 
     @property
     def name(self) -> str:
-        return (
-            f"copy{self.copy}_{self.stage}"
-            if self.lane is None
-            else f"copy{self.copy}_lane{self.lane}_{self.stage}"
-        )
+        return f"seri_{self.design.lane.quartet_class.name}{'_contracted' * self.design.is_contracted}"
 
+    @property
+    def buffer_names(self) -> Mapping[str, str]:
+        return {LOAD: "commands" if self.design.is_contracted else "records", STORE: "eris"}
 
-@dataclass(frozen=True)
-class Topology:
-    """Every kernel instance of a design, and the links between them by instance name."""
-
-    design: Design
+    @property
+    def group_bits(self) -> tuple[int, ...]:
+        return () if self.design.is_contracted else group_bits_per_port(self.design)
 
     @property
     def lane(self) -> LaneTopology:
         return lane_topology(self.design.lane)
 
     def make(self, stage: str) -> Kernel:
-        if stage in (LOAD, STORE):
-            return Load(self.design) if stage == LOAD else Store(self.design)
+        design = self.design
+        if stage == LOAD:
+            kind = Commands if design.is_contracted else Load
+            return kind(design.inputs, design.lanes, self.lane.links[0].beats)
+        if stage == STORE:
+            return Store(design.outputs, design.lanes, result_beats(design.lane), design.lane.block_ram_depth)
         return self.lane.makers[stage]()
 
     @cached_property
@@ -142,3 +73,23 @@ class Topology:
             for lane in range(self.design.lanes)
             for link in self.lane.links
         ]
+
+    @property
+    def paced_links(self) -> list[int]:
+        """One in each lane, which carries every primitive quartet."""
+        stage = "contract" if self.design.is_contracted else STORE
+        sinks = self.lane.links * (self.design.inp_par * self.design.lanes)
+        return [n for n, link in enumerate(sinks) if link.sink == End(stage, 0)]
+
+    def sample(self, size: int, seed: int) -> Sample:
+        design, count = self.design, size * self.design.inp_par * self.design.lanes
+        if design.is_contracted:
+            return samples.contracted_sample(design, count, seed)
+        return samples.primitive_sample(design, random_quartets(design.lane.quartet_class, count, seed))
+
+    def kernel_samples(self, seed: int) -> dict[str, KernelSample]:
+        return samples.kernel_samples(self.design, seed)
+
+
+def network_of(design: Hardware) -> Network:
+    return Topology(design) if isinstance(design, Design) else design

@@ -23,7 +23,11 @@ if TYPE_CHECKING:
     from seri_gen.export.project import generate
     from seri_gen.export.utilisation import synth
     from seri_gen.host.batches import run_on_card
+    from seri_gen.host.bridge import accelerate, eri_tensor
+    from seri_gen.host.hartree_fock import scf
     from seri_gen.host.inputs import molecule_quartets
+    from seri_gen.host.molecule_files import store_integrals
+    from seri_gen.host.molecules import load_integrals, molecule_integrals
     from seri_gen.host.simulation import simulate
     from seri_gen.host.sweeping import sweep
     from seri_gen.host.verification import verify
@@ -37,15 +41,21 @@ _HOMES = {
     "QuartetClass": "chem.quartet_class",
     "Quartets": "chem.quartets",
     "SeriGenError": "errors",
+    "accelerate": "host.bridge",
     "compress": "codec.writer",
     "compress_file": "codec.writer",
     "decompress": "codec.reader",
+    "eri_tensor": "host.bridge",
     "generate": "export.project",
+    "load_integrals": "host.molecules",
     "load_quartets": "chem.quartets",
     "make_plan": "plan.planner",
+    "molecule_integrals": "host.molecules",
     "molecule_quartets": "host.inputs",
     "run_on_card": "host.batches",
+    "scf": "host.hartree_fock",
     "simulate": "host.simulation",
+    "store_integrals": "host.molecule_files",
     "sweep": "host.sweeping",
     "synth": "export.utilisation",
     "verify": "host.verification",
@@ -57,15 +67,21 @@ __all__ = [
     "QuartetClass",
     "Quartets",
     "SeriGenError",
+    "accelerate",
     "compress",
     "compress_file",
     "decompress",
+    "eri_tensor",
     "generate",
+    "load_integrals",
     "load_quartets",
     "make_plan",
+    "molecule_integrals",
     "molecule_quartets",
     "run_on_card",
+    "scf",
     "simulate",
+    "store_integrals",
     "sweep",
     "synth",
     "verify",

@@ -6,20 +6,21 @@ import ctypes
 import enum
 import logging
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from seri_gen.cache import cached_folder, digest
 from seri_gen.errors import CheckError
-from seri_gen.export.verilog import Verilog
+from seri_gen.export.verilog import Verilog, design_verilog
 from seri_gen.kernels.control import ControlBit, Register
-from seri_gen.kernels.design import Design
-from seri_gen.kernels.memory_layout import Buffer
-from seri_gen.kernels.top import PROBE, masters
-from seri_gen.kernels.topology import STORE, Topology
+from seri_gen.kernels.network import Buffer, Job, Network
+from seri_gen.kernels.top import PROBE
+from seri_gen.kernels.topology import Hardware, network_of
+from seri_gen.plan.base import BasePlan
 from seri_gen.plan.device import Hbm
 from seri_gen.plan.performance import bytes_per_cycle, latency_cycles
 from seri_gen.sim.stalls import LINK_COUNTS, StageStalls, stall_table, stalled_stage
@@ -72,21 +73,19 @@ class _Outcome(enum.IntEnum):
     RUNNING, DONE, HUNG, FAULT = range(4)
 
 
-def build_harness(design: Design, verilog: Verilog, *, waves: bool = False) -> Path:
+def build_harness(network: Network, verilog: Verilog, *, waves: bool = False) -> Path:
     """The shared library that simulates `verilog`, from the cache if it has been built before."""
     header = "\n".join(
         [
             "#define MASTERS "
-            + " ".join(f"{'WRITER' if m.is_output else 'READER'}({m.bus})" for m in masters(design)),
-            f"#define LINKS {len(Topology(design).links)}",
+            + " ".join(f"{'WRITER' if m.is_output else 'READER'}({m.bus})" for m in network.masters),
+            f"#define LINKS {len(network.links)}",
             f"#define PROBE {verilog.top}__DOT__{PROBE}\n",
         ]
     )
 
     def fill(folder: Path) -> None:
-        _log.info(
-            "Compiling the simulator of %s; later runs take it from the cache", design.lane.quartet_class
-        )
+        _log.info("Compiling the simulator of %s; later runs take it from the cache", network.name)
         (folder / "design.h").write_text(header)
         build_program(
             verilog,
@@ -130,30 +129,29 @@ def _load(path: Path) -> ctypes.CDLL:
 class SimulatedCard:
     """Runs jobs cycle by cycle, one after another, without a reset between them.
 
-    `on_progress` is given the number of groups that the current job has finished.
+    `on_progress` is given the share of the current job that is done.
     """
 
     def __init__(
         self,
-        design: Design,
+        design: Hardware,
         verilog: Verilog,
         memory: MemoryModel,
         *,
         waves: Path | None = None,
-        on_progress: Callable[[int], None] | None = None,
+        on_progress: Callable[[float], None] | None = None,
     ) -> None:
-        self.design, self._topology = design, Topology(design)
+        self._network = network_of(design)
         self._patience = _PATIENCE_CYCLES + 2 * memory.latency_cycles
         self._on_progress = on_progress
-        self._library = _load(build_harness(design, verilog, waves=waves is not None))
+        self._library = _load(build_harness(self._network, verilog, waves=waves is not None))
         self._handle = self._library.harness_open(
             ctypes.byref(_MemoryModel(**vars(memory))), os.fsencode(waves or "")
         )
-        stores = {instance.name for instance in self._topology.instances if instance.stage == STORE}
-        self._into_store = [link.sink.kernel in stores for link in self._topology.links]
-        self._counts = np.zeros(len(self._topology.links), LINK_COUNTS)
+        self._paced = self._network.paced_links
+        self._counts = np.zeros(len(self._network.links), LINK_COUNTS)
         self._blocked, self._starved = np.zeros((2, len(self._counts)), np.uint64)
-        self._steady_cycles = self._steady_groups = 0
+        self._steady_cycles, self._steady_items = 0, 0.0
         #: From start to done, summed over the jobs.
         self.cycles = 0
         self.reset()
@@ -165,55 +163,57 @@ class SimulatedCard:
         self._library.harness_close(self._handle)
 
     @property
-    def cycles_per_quartet(self) -> float | None:
-        """Of the slowest copy, over the second half of each job. None until a job has had two groups."""
-        return self._steady_cycles / self._steady_groups / self.design.lanes if self._steady_groups else None
+    def cycles_per_item(self) -> float | None:
+        """Such as a quartet in the slowest lane, over the second half of each job that has had two."""
+        return self._steady_cycles / self._steady_items if self._steady_items else None
 
     def stalls(self) -> list[StageStalls]:
-        return stall_table(self._topology, self._blocked, self._starved, self.cycles)
+        return stall_table(self._network, self._blocked, self._starved, self.cycles)
 
     def reset(self) -> None:
         self._library.harness_reset(self._handle)
         self._write(Register.GLOBAL_INTERRUPT_ENABLE, 1)
         self._write(Register.INTERRUPT_ENABLE, 1)
 
-    def run(self, groups: int, inputs: Sequence[Buffer], output_bytes: int) -> list[Buffer]:
-        """One job: the buffers of the input masters in, those of the output masters out."""
-        outputs = self.start(groups, inputs, output_bytes)
+    def run(self, job: Job) -> list[Buffer]:
+        """The buffers of the output masters."""
+        outputs = self.start(job)
         while not self.advance(_CYCLES_PER_CALL):
             if self._on_progress:
                 self._on_progress(
-                    int(self._counts["received"][self._into_store].min()) // self.design.lane.gq_cycles
+                    self._counts["received"][self._paced].sum() / max(1, self._beats[self._paced].sum())
                 )
         self._finish()
         return outputs
 
-    def start(self, groups: int, inputs: Sequence[Buffer], output_bytes: int) -> list[Buffer]:
+    def start(self, job: Job) -> list[Buffer]:
         """Begin a job, and return the output buffers that it will fill."""
-        outputs = [np.zeros(output_bytes, np.uint8) for master in masters(self.design) if master.is_output]
+        network, outputs = self._network, [np.zeros(size, np.uint8) for size in job.output_bytes]
         # The harness keeps pointers into these.
-        self._buffers = [np.ascontiguousarray(buffer) for buffer in (*inputs, *outputs)]
-        for n, (master, buffer) in enumerate(zip(masters(self.design), self._buffers, strict=True)):
+        self._buffers = [np.ascontiguousarray(buffer) for buffer in (*job.inputs, *outputs)]
+        for n, (master, buffer) in enumerate(zip(network.masters, self._buffers, strict=True)):
             base = n * _CHANNEL_STRIDE
             self._library.harness_bind(self._handle, n, base, buffer.ctypes.data, buffer.nbytes)
             self._write(master.pointer_offset, base & 0xFFFF_FFFF)
             self._write(master.pointer_offset + 4, base >> 32)
-        self._write(Register.GROUPS, groups)
-        self._groups = groups
+        for name, value in network.scalar_values(job).items():
+            self._write(network.argument_offsets[name], value)
+        per_item = np.array([link.beats.per_quartet for link in network.links])
+        self._beats, self._quiet_cycles = np.array(job.link_beats, np.int64), job.quiet_cycles
+        self._items = self._beats // per_item
         self._counts[:] = 0
-        self._counts["mark"] = groups // 2 * self.design.lane.gq_cycles
+        self._counts["mark"] = self._items // 2 * per_item
         self._start_cycle = self._library.harness_cycle(self._handle)
         self._write(Register.CONTROL, ControlBit.START)
         return outputs
 
     def advance(self, cycles: int) -> bool:
         """Run for at most `cycles`, and say whether the job is done."""
-        outcome = self._library.harness_run(self._handle, cycles, self._patience, self._counts.ctypes.data)
+        patience = self._patience + self._quiet_cycles
+        outcome = self._library.harness_run(self._handle, cycles, patience, self._counts.ctypes.data)
         if outcome == _Outcome.HUNG:
-            stage = stalled_stage(self._topology, self._counts, self._groups)
-            raise CheckError(
-                f"the design hung: nothing moved for {self._patience} cycles, and {stage} is stalled"
-            )
+            stage = stalled_stage(self._network, self._counts, self._beats)
+            raise CheckError(f"the design hung: nothing moved for {patience} cycles, and {stage} is stalled")
         self._check(outcome)
         return outcome == _Outcome.DONE
 
@@ -221,10 +221,10 @@ class SimulatedCard:
         self.cycles += self._library.harness_cycle(self._handle) - self._start_cycle
         self._blocked += self._counts["blocked"]
         self._starved += self._counts["starved"]
-        if self._groups >= 2:
-            ends = self._counts[self._into_store]
+        ends, items = self._counts[self._paced], self._items[self._paced]
+        if items.min() >= 2:
             self._steady_cycles += int((ends["last_cycle"] - ends["marked_cycle"]).max())
-            self._steady_groups += self._groups - self._groups // 2
+            self._steady_items += float((items - items // 2).mean())
         self._write(Register.INTERRUPT_STATUS, 1)
         if not self._read(Register.CONTROL) & ControlBit.DONE or self._read(Register.BUS_ERROR):
             raise CheckError("the kernel raised its interrupt without reporting a clean end")
@@ -244,3 +244,11 @@ class SimulatedCard:
             raise CheckError(
                 f"the design broke a rule of AXI: {self._library.harness_fault(self._handle).decode()}"
             )
+
+
+def open_card(
+    plan: BasePlan, stall_probability: float = 0.0, seed: int = 0, **settings: Any
+) -> SimulatedCard:
+    """The plan's design with its device's memory. `settings` are those of `SimulatedCard`."""
+    memory = memory_model(plan.device.hbm, plan.mhz, stall_probability, seed)
+    return SimulatedCard(plan.design, design_verilog(plan.design, plan.slr_of), memory, **settings)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seri_gen.kernels.topology import STORE, Topology
+from seri_gen.kernels.network import STORE, Network
 
 #: Mirrors `LinkCounts` in harness.cpp.
 LINK_COUNTS = np.dtype(
@@ -41,12 +41,10 @@ class StageStalls:
     blocked: float | None
 
 
-def stall_table(
-    topology: Topology, blocked: np.ndarray, starved: np.ndarray, cycles: int
-) -> list[StageStalls]:
-    stage_of = {instance.name: instance.stage for instance in topology.instances}
+def stall_table(network: Network, blocked: np.ndarray, starved: np.ndarray, cycles: int) -> list[StageStalls]:
+    stage_of = {instance.name: instance.stage for instance in network.instances}
     inputs, outputs = defaultdict(list), defaultdict(list)
-    for n, link in enumerate(topology.links):
+    for n, link in enumerate(network.links):
         inputs[stage_of[link.sink.kernel]].append(n)
         outputs[stage_of[link.source.kernel]].append(n)
 
@@ -64,14 +62,14 @@ def stall_table(
     ]
 
 
-def stalled_stage(topology: Topology, counts: np.ndarray, groups: int) -> str:
+def stalled_stage(network: Network, counts: np.ndarray, expected: np.ndarray) -> str:
     """In a design that has stopped: the first kernel that waits for no other and has work left."""
-    for instance in topology.instances:
-        pairs = list(zip(topology.links, counts, strict=True))
-        inputs = [(count, link.beats) for link, count in pairs if link.sink.kernel == instance.name]
-        outputs = [(count, link.beats) for link, count in pairs if link.source.kernel == instance.name]
-        pending = [count for count, beats in inputs if count["received"] < groups * beats.per_quartet]
-        owes = any(count["sent"] < groups * beats.per_quartet for count, beats in outputs)
+    for instance in network.instances:
+        links = list(zip(network.links, counts, expected, strict=True))
+        inputs = [(count, beats) for link, count, beats in links if link.sink.kernel == instance.name]
+        outputs = [(count, beats) for link, count, beats in links if link.source.kernel == instance.name]
+        pending = [count for count, beats in inputs if count["received"] < beats]
+        owes = any(count["sent"] < beats for count, beats in outputs)
         is_starved = any(not count["handshakes"] & _SINK_VALID for count in pending)
         is_blocked = any(
             count["handshakes"] & (_SOURCE_VALID | _SOURCE_READY) == _SOURCE_VALID for count, _ in outputs

@@ -9,6 +9,8 @@ from seri_gen.kernels.block import Detail
 from seri_gen.kernels.logic import choose, register, wire
 
 NORMALISE_CYCLES = 2
+#: Numbers at least this long take a cycle more to normalise.
+_LONG_BITS = 40
 
 
 class ShiftStage(Detail):
@@ -54,14 +56,27 @@ def align(m: Module, value: Value, distance: Value, name: str, is_zero: Value | 
     return register(m, Cat(low[:near_only], high), name)
 
 
+def align_wide(m: Module, value: Value, distance: Value, width: int, name: str, is_zero: Value) -> Value:
+    """`value` at the top of `width` bits, up to 64, shifted down by `distance`, a cycle later."""
+    for n, step in enumerate((1, 4, 16)):
+        value = Cat(Const(0, min(3 * step, width - len(value))), value)
+        stage = ShiftStage(len(value), step, len(value))
+        value = _through(m, stage, value, distance[2 * n : 2 * n + 2], f"{name}_by_{step}")
+    return register(m, Mux(wire(m, distance[6:].any() | is_zero, f"{name}_is_gone"), 0, value), name)
+
+
+def normalise_cycles(width: int) -> int:
+    return NORMALISE_CYCLES + (width >= _LONG_BITS)
+
+
 def normalise(m: Module, value: Value, negative: Value, kept: int) -> tuple[Value, Value]:
-    """Shift a number until the top bit of its magnitude is set, in two cycles.
+    """Shift a number until the top bit of its magnitude is set, in `normalise_cycles`.
 
     `value` is in two's complement and lacks its sign bit, `negative`. Returns the top `kept` bits of the
     magnitude, and the distance. A negative number comes out as the fraction just below its magnitude,
     0.111… for 1, which spares an incrementer.
     """
-    distance = Const(0, 0)
+    distance, registered_steps = Const(0, 0), (8, 32)[: normalise_cycles(len(value)) - 1]
     # An odd number of distance bits leaves a two-way choice for the end, to share LUTs with the inversion.
     for step in [8, 2] if len(value) < 32 else [32, 8, 2]:
         padded = Cat(Const(0, 3 * step), value)
@@ -71,7 +86,7 @@ def normalise(m: Module, value: Value, negative: Value, kept: int) -> tuple[Valu
         digit = wire(m, digit, f"leading_digit_{step}")
         stage = RaiseStage(len(value), step, min(len(value), kept + step - 1))
         value, distance = _through(m, stage, value, digit, f"raise_by_{step}"), Cat(digit, distance)
-        if step == 8:
+        if step in registered_steps:
             value = register(m, value, "coarse")
             distance = register(m, distance, "coarse_distance")
             negative = register(m, negative, "coarse_negative")

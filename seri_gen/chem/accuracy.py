@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ SHARE_WITHIN_TOLERANCE = 0.98
 SIGNIFICANT_B_MAX = 1e-10
 #: Binary32 arithmetic gives no more than this, as a fraction of b_max, however many bits are stored.
 FINEST_TOLERANCE = 4e-6
+#: What a contracted integral may lose of each of its primitives' b_max, weighted by their coefficients.
+PRIMITIVE_TOLERANCE = 2e-5
 
 
 def relative_tolerance(bits: int) -> float:
@@ -33,6 +36,9 @@ class Accuracy:
     significant: int = 0
     within_tolerance: int = 0
 
+    slack: ClassVar[float] = ABSOLUTE_SLACK
+    least_share: ClassVar[float] = SHARE_WITHIN_TOLERANCE
+
     def add(self, eris: np.ndarray, exact: np.ndarray) -> None:
         """Both are `[quartet][a][b][c][d]`."""
         if eris.shape != exact.shape:
@@ -40,10 +46,12 @@ class Accuracy:
         if not len(eris):
             return
         b_max = np.abs(exact).reshape(len(exact), -1).max(axis=1)
+        self._count(eris, exact, b_max, relative_tolerance(self.bits) * b_max)
+
+    def _count(self, eris: np.ndarray, exact: np.ndarray, b_max: np.ndarray, tolerances: np.ndarray) -> None:
         errors = np.abs(eris - exact).reshape(len(exact), -1).max(axis=1)
-        tolerances = relative_tolerance(self.bits) * b_max
         errors[np.isnan(errors)] = np.inf
-        shares = errors / (np.nan_to_num(tolerances, posinf=0) + ABSOLUTE_SLACK)
+        shares = errors / (np.nan_to_num(tolerances, posinf=0) + self.slack)
         if shares.max() > self.worst_share:
             self.worst_share, self.worst_quartet = float(shares.max()), self.quartets + int(shares.argmax())
         is_significant = b_max > SIGNIFICANT_B_MAX
@@ -60,7 +68,7 @@ class Accuracy:
     def failure(self) -> str | None:
         if self.worst_share > 1:
             return f"quartet {self.worst_quartet} is off by {self.worst_share:.3g} times its bound"
-        if self.share_within_tolerance < SHARE_WITHIN_TOLERANCE:
+        if self.share_within_tolerance < self.least_share:
             return (
                 f"only {self.share_within_tolerance:.1%} of the significant quartets are wholly within "
                 f"their tolerance; {SHARE_WITHIN_TOLERANCE:.0%} must be"
@@ -70,3 +78,16 @@ class Accuracy:
     @property
     def passed(self) -> bool:
         return self.failure is None
+
+
+class ContractedAccuracy(Accuracy):
+    """Each integral is within ε + 1e-7 + 2e-5 · Σ |coefficients| · b_max over its primitives."""
+
+    least_share = 0.0
+
+    def tolerances(self, b_max: np.ndarray, weighted_b_max: np.ndarray) -> np.ndarray:
+        return b_max / ((1 << self.bits - 1) - 1) + PRIMITIVE_TOLERANCE * weighted_b_max
+
+    def add_contracted(self, eris: np.ndarray, exact: np.ndarray, weighted_b_max: np.ndarray) -> None:
+        b_max = np.abs(exact).reshape(len(exact), -1).max(axis=1)
+        self._count(eris, exact, b_max, self.tolerances(b_max, weighted_b_max))

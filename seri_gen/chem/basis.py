@@ -1,4 +1,4 @@
-"""From a basis set's name or file, and a molecule, to primitive shells."""
+"""From a basis set's name or file, and a molecule, to shells."""
 
 from __future__ import annotations
 
@@ -18,11 +18,18 @@ from seri_gen.errors import InputError
 from seri_gen.files import read_text
 
 
+def is_basis_file(basis: str | os.PathLike[str]) -> bool:
+    # Unlike Path's methods, these do not raise on a name that is too long for a file.
+    return os.path.exists(basis) and not os.path.isdir(basis)  # noqa: PTH110, PTH112
+
+
 def load_basis(basis: str | os.PathLike[str], symbols: Collection[str]) -> BasisSet:
     """The basis in the file `basis` if there is one, and otherwise the library's of that name."""
-    # Unlike Path's methods, these do not raise on a name that is too long for a file.
-    is_file = os.path.exists(basis) and not os.path.isdir(basis)  # noqa: PTH110, PTH112
-    return read_basis_file(basis) if is_file else basis_exchange.named_basis(os.fspath(basis), symbols)
+    return (
+        read_basis_file(basis)
+        if is_basis_file(basis)
+        else basis_exchange.named_basis(os.fspath(basis), symbols)
+    )
 
 
 def read_basis_file(path: str | os.PathLike[str]) -> BasisSet:
@@ -49,21 +56,24 @@ def read_basis_file(path: str | os.PathLike[str]) -> BasisSet:
     )
 
 
-def primitive_shells(
+def atom_contractions(
     molecule: Molecule, basis: str | os.PathLike[str] | None = None, *, drop_high_shells: bool = False
-) -> PrimitiveShells:
-    """Each distinct (atom, l, exponent) once: by atom, then by l, then in the order of the basis.
+) -> tuple[list[list[ContractedShell]], list[str]]:
+    """Each atom's shells, by l and then in the order of the basis, and notes for the user.
 
     `basis` replaces any shells of the molecule's own. Shells above f are an error unless dropped.
     """
     notes = []
     if basis is not None:
         basis_set = load_basis(basis, set(molecule.symbols))
-        atom_shells = tuple(_primitives(basis_set.shells_of(symbol)) for symbol in molecule.symbols)
+        atom_shells = [basis_set.shells_of(symbol) for symbol in molecule.symbols]
         if molecule.shells is not None:
             notes.append(f"basis {basis_set.name} replaces the shells in the molecule file")
     elif molecule.shells is not None:
-        atom_shells = molecule.shells
+        atom_shells = [
+            [ContractedShell(momentum, (exponent,), (1.0,)) for momentum, exponent in dict.fromkeys(own)]
+            for own in molecule.shells
+        ]
     else:
         raise InputError("the molecule file gives no shells: name a basis, as in --basis cc-pVDZ")
 
@@ -76,11 +86,17 @@ def primitive_shells(
             )
         notes.append(f"left out {high_shells}: the limit is {limit}")
 
+    kept = ([shell for shell in shells if shell.momentum <= MAX_MOMENTUM] for shells in atom_shells)
+    return [sorted(shells, key=lambda shell: shell.momentum) for shells in kept], notes
+
+
+def primitive_shells(
+    molecule: Molecule, basis: str | os.PathLike[str] | None = None, *, drop_high_shells: bool = False
+) -> PrimitiveShells:
+    """Each distinct (atom, l, exponent) of `atom_contractions`, once."""
+    by_atom, notes = atom_contractions(molecule, basis, drop_high_shells=drop_high_shells)
     rows = [
-        (atom, momentum, exponent)
-        for atom, shells in enumerate(atom_shells)
-        for momentum, exponent in sorted(dict.fromkeys(shells), key=lambda shell: shell[0])
-        if momentum <= MAX_MOMENTUM
+        (atom, *shell) for atom, shells in enumerate(by_atom) for shell in dict.fromkeys(_primitives(shells))
     ]
     atoms, momenta, exponents = np.array(rows, dtype=np.float64).reshape(-1, 3).T.copy()
     return PrimitiveShells(
@@ -92,11 +108,11 @@ def _primitives(shells: Sequence[ContractedShell]) -> AtomShells:
     return tuple((shell.momentum, exponent) for shell in shells for exponent in shell.exponents)
 
 
-def _describe_high_shells(symbols: Sequence[str], atom_shells: Sequence[AtomShells]) -> str:
+def _describe_high_shells(symbols: Sequence[str], atom_shells: Sequence[Sequence[ContractedShell]]) -> str:
     found = dict.fromkeys(
-        f"{shell_letter(momentum)} shells on {symbol}"
+        f"{shell_letter(shell.momentum)} shells on {symbol}"
         for symbol, shells in zip(symbols, atom_shells, strict=True)
-        for momentum, _ in shells
-        if momentum > MAX_MOMENTUM
+        for shell in shells
+        if shell.momentum > MAX_MOMENTUM
     )
     return ", ".join(found)

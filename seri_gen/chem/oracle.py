@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from seri_gen.chem.geometry import shell_norm
+from seri_gen.chem.mole import import_pyscf
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.chem.quartets import Quartets
-from seri_gen.errors import InputError
 
 # libcint multiplies Cartesian s and p shells, and no others, by the constant of their spherical harmonic.
 _LIBCINT_FACTORS = (math.sqrt(1 / (4 * math.pi)), math.sqrt(3 / (4 * math.pi)), 1.0, 1.0)
@@ -23,12 +23,7 @@ def pyscf_eris(quartet_class: QuartetClass, quartets: Quartets) -> np.ndarray:
     libcint expands about the shells' own centres. Where the exponents of an f pair differ by 1e4 or
     more it can be off by 1e-8 hartree, which may be all of a small quartet.
     """
-    try:
-        from pyscf import gto
-    except ImportError as error:
-        raise InputError(
-            "this needs PySCF: install the `chem` extra, pip install 'seri-gen[chem]'"
-        ) from error
+    gto = import_pyscf().gto
 
     # Every shell gets an atom of its own, and five numbers: x, y, z, exponent, coefficient.
     n_shells = 4 * len(quartets)

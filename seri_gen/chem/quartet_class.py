@@ -6,8 +6,12 @@ import itertools
 import math
 import re
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from seri_gen.errors import InputError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 SHELL_LETTERS = "spdf"
 MAX_MOMENTUM = len(SHELL_LETTERS) - 1
@@ -104,6 +108,10 @@ class QuartetClass:
     def canonical(self) -> QuartetClass:
         """The equivalent class with La ≥ Lb, Lc ≥ Ld and (La, Lb) ≥ (Lc, Ld), as SERI builds them."""
         return QuartetClass(*(self.momenta[shell] for shell in self.canonical_order))
+
+    def from_canonical(self, blocks: np.ndarray) -> np.ndarray:
+        """`[quartet][a][b][c][d]` of the canonical class, in this one's order."""
+        return blocks.transpose(0, *(1 + self.canonical_order.index(shell) for shell in range(4)))
 
 
 ALL_CLASSES = tuple(QuartetClass(*ls) for ls in itertools.product(range(MAX_MOMENTUM + 1), repeat=4))

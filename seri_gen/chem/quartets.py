@@ -78,6 +78,18 @@ class QuartetSource(Protocol):
     def __getitem__(self, rows: slice, /) -> Quartets: ...
 
 
+def shell_choices(momenta: np.ndarray, quartet_class: QuartetClass) -> list[np.ndarray]:
+    """For each shell of the class, which of a molecule's shells can stand there."""
+    for momentum in quartet_class.momenta:
+        if momentum not in momenta:
+            present = ", ".join(map(shell_letter, np.unique(momenta))) or "none"
+            raise InputError(
+                f"{quartet_class} needs {shell_letter(momentum)} shells, and the basis gives this "
+                f"molecule none (it has {present}): choose a larger basis or another class"
+            )
+    return [np.flatnonzero(momenta == momentum) for momentum in quartet_class.momenta]
+
+
 class MoleculeQuartets:
     """Every ordered quartet of a class among `shells`, shell a slowest, or the first `limit` of them.
 
@@ -90,14 +102,7 @@ class MoleculeQuartets:
         limit = None if limit is None else whole_number("the number of quartets", limit)
         self.quartet_class = quartet_class
         self._shells = shells
-        self._choices = [np.flatnonzero(shells.momenta == momentum) for momentum in quartet_class.momenta]
-        for momentum, choices in zip(quartet_class.momenta, self._choices, strict=True):
-            if len(choices) == 0:
-                present = ", ".join(map(shell_letter, np.unique(shells.momenta))) or "none"
-                raise InputError(
-                    f"{quartet_class} needs {shell_letter(momentum)} shells, and the basis gives this "
-                    f"molecule none (it has {present}): choose a larger basis or another class"
-                )
+        self._choices = shell_choices(shells.momenta, quartet_class)
         self.total = math.prod(len(choices) for choices in self._choices)
         self._length = self.total if limit is None else min(self.total, limit)
         if self._length > sys.maxsize:

@@ -9,11 +9,23 @@ import sys
 from collections.abc import Sequence
 
 from seri_gen import __version__
-from seri_gen.cli import compress, decompress, generate, info, plan, simulate, sweep, synth, verify
+from seri_gen.cli import (
+    compress,
+    decompress,
+    generate,
+    info,
+    integrals,
+    plan,
+    scf,
+    simulate,
+    sweep,
+    synth,
+    verify,
+)
 from seri_gen.cli.common import Outcome, Parser
 from seri_gen.errors import SeriGenError
 
-_COMMANDS = (plan, generate, simulate, verify, synth, sweep, compress, decompress, info)
+_COMMANDS = (plan, generate, simulate, verify, synth, sweep, scf, integrals, compress, decompress, info)
 _INTERRUPTED = 130
 
 

@@ -12,6 +12,7 @@ from seri_gen.plan.options import AUTO, OPTIONS, DesignOptions, design_options
 from seri_gen.plan.planner import Plan, plan_with
 
 CLASS_HELP = "a quartet class, such as fdps or '[fd|ps]'"
+ENGINE_HELP = "rtl (default), its bit-exact model, or reference"
 
 
 class Outcome(NamedTuple):

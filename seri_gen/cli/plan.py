@@ -42,7 +42,7 @@ def describe(plan: Plan) -> str:
     wires = " and ".join(f"{count:,}" for count in plan.placement.wires) or "no"
     return "\n".join(
         [
-            f"{plan.quartet_class}{through} on the {plan.device.name}: preset {figures['preset']}, "
+            f"{plan.subject}{through} on the {plan.device.name}: preset {figures['preset']}, "
             f"{figures['bits']} bits. All figures are modelled.",
             "",
             "  " + "  ".join(f"{name.upper()}={int(value)}" for name, value in figures["parameters"].items()),

@@ -7,13 +7,13 @@ import logging
 from typing import TYPE_CHECKING
 
 from seri_gen.chem.quartet_class import QuartetClass
-from seri_gen.cli.common import CLASS_HELP, Outcome, add_design_options, chosen_plan, table
+from seri_gen.cli.common import CLASS_HELP, ENGINE_HELP, Outcome, add_design_options, chosen_plan, table
 from seri_gen.errors import InputError
 from seri_gen.files import require_distinct
 from seri_gen.plan.reasons import counted
 
 if TYPE_CHECKING:
-    from seri_gen.chem.quartets import QuartetSource
+    from seri_gen.host.batches import Source
     from seri_gen.host.simulation import Simulation
 
 _log = logging.getLogger(__name__)
@@ -22,9 +22,7 @@ _log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("quartet_class", metavar="CLASS", help=CLASS_HELP)
     parser.add_argument("-o", "--output", metavar="OUT.npz", help="save `eris` and `epsilon`")
-    parser.add_argument(
-        "--engine", type=str.lower, default="rtl", help="rtl (default), its bit-exact model, or reference"
-    )
+    parser.add_argument("--engine", type=str.lower, default="rtl", help=ENGINE_HELP)
     parser.add_argument("--waves", metavar="FILE.vcd", help="record every signal")
     parser.add_argument("--stalls", type=float, default=0.0, metavar="P", help="pause AXI channels at random")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of those pauses")
@@ -48,7 +46,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
     inputs = arguments.quartets, arguments.molecule, arguments.basis, arguments.config, arguments.device
     for output in filter(None, (arguments.output, arguments.waves)):
         require_distinct(output, inputs)
-    quartets = _quartets(arguments, plan.quartet_class)
+    quartets = _quartets(arguments, plan.quartet_class, plan.design.is_contracted)
     if plan.misfit:
         _log.warning("Simulating all the same: %s", plan.misfit)
     result = simulate(
@@ -64,7 +62,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
     return Outcome(result.as_dict(), _describe(result), result.accuracy.failure)
 
 
-def _quartets(arguments: argparse.Namespace, cls: QuartetClass) -> QuartetSource:
+def _quartets(arguments: argparse.Namespace, cls: QuartetClass, contracted: bool) -> Source:
     from seri_gen.chem.quartets import load_quartets
     from seri_gen.host.inputs import example_quartets, molecule_quartets
 
@@ -73,12 +71,14 @@ def _quartets(arguments: argparse.Namespace, cls: QuartetClass) -> QuartetSource
         raise InputError(f"--max-quartets is {limit}; it must be zero or more")
     if arguments.molecule is not None:
         reading = {"unit": arguments.unit or "angstrom", "drop_high_shells": arguments.drop_high_shells}
-        return molecule_quartets(cls, arguments.molecule, arguments.basis, max_quartets=limit, **reading)
+        return molecule_quartets(
+            cls, arguments.molecule, arguments.basis, max_quartets=limit, contracted=contracted, **reading
+        )
     for name in ("basis", "unit", "drop_high_shells"):
         if getattr(arguments, name):
             raise InputError(f"--{name.replace('_', '-')} needs --molecule")
     return (
-        example_quartets(cls, limit)
+        example_quartets(cls, limit, contracted=contracted)
         if arguments.quartets is None
         else load_quartets(arguments.quartets)[:limit]
     )
@@ -87,6 +87,8 @@ def _quartets(arguments: argparse.Namespace, cls: QuartetClass) -> QuartetSource
 def _describe(result: Simulation) -> str:
     plan, accuracy, figures = result.plan, result.accuracy, result.as_dict()
     lines = [f"{plan.quartet_class}: {counted(accuracy.quartets, 'quartet')} on the {result.engine} engine"]
+    if plan.design.is_contracted:
+        lines[0] += f", from {counted(figures['primitive_quartets'], 'primitive one')}"
     if result.engine == "reference":
         return "\n".join([*lines, "  These are the values that the other engines are checked against."])
     lines.append(
@@ -103,7 +105,8 @@ def _describe(result: Simulation) -> str:
         lines.append(f"  Cycles      {result.cycles:,} from start to done, simulated with {copies}")
         if result.cycles_per_quartet:
             lines += [
-                f"              {result.cycles_per_quartet:.4g} per quartet in a copy's steady state "
+                f"              {result.cycles_per_quartet:.4g} per {'primitive ' * plan.design.is_contracted}quartet "
+                "in a copy's steady state "
                 f"(modelled: {plan.performance.cycles_per_quartet:.4g})",
                 f"  Throughput  {figures['eris_per_cycle']:.4g} ERIs per cycle, "
                 f"or {figures['geris']:.3g} GERIS at an assumed {plan.mhz:g} MHz",

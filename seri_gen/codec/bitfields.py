@@ -1,4 +1,4 @@
-"""Fields of any width up to 32 bits, packed without gaps from the lowest bit of the first byte."""
+"""Fields of any width up to 56 bits, packed without gaps from the lowest bit of the first byte."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def unpack_fields(rows: NDArray[np.uint8], widths: Sequence[int]) -> NDArray[np.
 
 
 def _check(widths: Sequence[int], row_bytes: int) -> None:
-    if not all(1 <= width <= 32 for width in widths) or sum(widths) > 8 * row_bytes:
+    if not all(1 <= width <= 56 for width in widths) or sum(widths) > 8 * row_bytes:
         raise ValueError(f"fields of {list(widths)} bits do not fit rows of {row_bytes} bytes")
 
 

@@ -13,13 +13,16 @@ from seri_gen.codec.pastri import METRICS
 from seri_gen.codec.sections import METHODS, Chunk, Section, Source, step_for
 from seri_gen.errors import InputError
 
-FORMAT_VERSION = 1
+#: Version 2 adds the shells of a molecule. A file without them is written as version 1.
+FORMAT_VERSION = 2
 #: The high bit and the line end show a transfer in text mode.
 MAGIC = b"\x89SERI\r\n\x1a"
 
 _HEADER = struct.Struct("<8sH")
 #: Momenta, shell sizes, method, metric, error bound, number of chunks.
 _SECTION = struct.Struct("<4B4BBBdI")
+#: Of the shells, whose angular momenta follow in a byte each.
+_COUNT = struct.Struct("<I")
 #: Bytes, blocks, CRC-32.
 _CHUNK = struct.Struct("<III")
 #: The directory's bytes, the CRC-32 of header and directory, and the magic again.
@@ -27,12 +30,18 @@ _TRAILER = struct.Struct("<QI8s")
 #: Enough for 5 TB of integrals.
 _MOST_DIRECTORY_BYTES = 1 << 26
 
-HEADER = _HEADER.pack(MAGIC, FORMAT_VERSION)
+
+def version_for(shells: Sequence[int]) -> int:
+    return 2 if shells else 1
 
 
-def ending(sections: Sequence[Section]) -> bytes:
+def header(shells: Sequence[int] = ()) -> bytes:
+    return _HEADER.pack(MAGIC, version_for(shells))
+
+
+def ending(sections: Sequence[Section], shells: Sequence[int] = ()) -> bytes:
     """The directory and the trailer."""
-    parts = []
+    parts = [_COUNT.pack(len(shells)), bytes(shells)] if shells else []
     for section in sections:
         choices = METHODS.index(section.method), METRICS.index(section.metric)
         numbers = *section.quartet_class.momenta, *section.shape, *choices
@@ -41,12 +50,13 @@ def ending(sections: Sequence[Section]) -> bytes:
     directory = b"".join(parts)
     if len(directory) > _MOST_DIRECTORY_BYTES:
         raise InputError("one file holds at most 5 TB of integrals: split the input")
-    return directory + _TRAILER.pack(len(directory), zlib.crc32(HEADER + directory), MAGIC)
+    return directory + _TRAILER.pack(len(directory), zlib.crc32(header(shells) + directory), MAGIC)
 
 
-def read_sections(source: Source) -> list[Section]:
-    header = source.read(0, _HEADER.size)
-    _, version = _HEADER.unpack(header)
+def read_directory(source: Source) -> tuple[list[Section], bytes]:
+    """The sections, and the angular momentum of each shell if the file holds a molecule."""
+    first = source.read(0, _HEADER.size)
+    _, version = _HEADER.unpack(first)
     if version > FORMAT_VERSION:
         raise InputError(
             f"{source.name} is of format version {version}, and this release reads up to {FORMAT_VERSION}: "
@@ -59,17 +69,20 @@ def read_sections(source: Source) -> list[Section]:
     if start < _HEADER.size or size > _MOST_DIRECTORY_BYTES:
         source.refuse(f"it claims a directory of {size:,} bytes")
     directory = source.read(start, size)
-    if zlib.crc32(header + directory) != checksum:
+    if zlib.crc32(first + directory) != checksum:
         source.refuse("its directory fails its checksum")
     try:
-        sections = list(_parse(source, directory))
+        shells_end = _COUNT.size + _COUNT.unpack_from(directory)[0] if version >= 2 else 0
+        shells, sections = directory[_COUNT.size : shells_end], list(_parse(source, directory[shells_end:]))
     except struct.error:
         source.refuse("its directory ends too soon")
     if _HEADER.size + sum(chunk.size for section in sections for chunk in section.chunks) != start:
         source.refuse("its chunks do not add up to its size")
     if len({section.quartet_class for section in sections}) < len(sections) or not sections:
         source.refuse("it must hold each of its classes once")
-    return sections
+    if max(shells, default=0) > MAX_MOMENTUM:
+        source.refuse("it names an unknown shell")
+    return sections, shells
 
 
 def _parse(source: Source, directory: bytes) -> Iterator[Section]:

@@ -27,16 +27,18 @@ from seri_gen.memory import require_memory
 Compressed = bytes | bytearray | memoryview | str | os.PathLike[str]
 
 
-def describe(format: str, sections: Sequence[Section], size: int) -> dict[str, Any]:
+def describe(
+    format: str, sections: Sequence[Section], size: int, shells: Sequence[int] = ()
+) -> dict[str, Any]:
     values = sum(section.blocks * section.block_size for section in sections)
     return {
         "format": format,
-        "format_version": container.FORMAT_VERSION if format == "seri" else None,
+        "format_version": container.version_for(shells) if format == "seri" else None,
         "bytes": size,
         "raw_bytes": 8 * values,
         "ratio": 8 * values / size,
         "classes": [section.as_dict() for section in sections],
-    }
+    } | ({"shells": list(shells)} if shells else {})
 
 
 class _Part(NamedTuple):
@@ -60,7 +62,11 @@ class CompressedFile:
         try:
             start = self._source.read(0, min(len(container.MAGIC), self._source.size))
             self._format = "seri" if start and container.MAGIC.startswith(start) else "sz"
-            self._sections = (container if self._format == "seri" else sz_stream).read_sections(self._source)
+            self._sections, self._shells = (
+                container.read_directory(self._source)
+                if self._format == "seri"
+                else (sz_stream.read_sections(self._source), b"")
+            )
         except BaseException:
             self.close()
             raise
@@ -76,7 +82,7 @@ class CompressedFile:
 
     def info(self) -> dict[str, Any]:
         """What `seri-gen info --json` prints."""
-        return describe(self._format, self._sections, self._source.size)
+        return describe(self._format, self._sections, self._source.size, self._shells)
 
     def read(
         self,

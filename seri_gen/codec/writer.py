@@ -119,11 +119,32 @@ def compress_file(
     return describe(format, sections, size)
 
 
+def check_settings(error_bound: float, method: str) -> None:
+    _Settings(error_bound, method, METRICS[0], FORMATS[0], 1)
+
+
+def write_molecule(
+    output: FileName,
+    shells: Sequence[int],
+    blocks: Mapping[QuartetClass, np.ndarray],
+    error_bound: float,
+    method: str,
+) -> dict[str, Any]:
+    """A container that also names the angular momentum of each shell. Returns the file's `info`."""
+    settings = _Settings(error_bound, method, "er", "seri", thread_count(None))
+    sources = [array_blocks(array, cls) for cls, array in blocks.items()]
+    with atomic_path(output) as temporary, temporary.open("wb") as file:
+        sections, size = _write(file.write, sources, settings, shells)
+    return describe(settings.format, sections, size, shells)
+
+
 def _parsed(name: ClassName | None) -> QuartetClass | None:
     return None if name is None else QuartetClass.parse(name)
 
 
-def _write(write: Write, sources: Sequence[Blocks], settings: _Settings) -> tuple[list[Section], int]:
+def _write(
+    write: Write, sources: Sequence[Blocks], settings: _Settings, shells: Sequence[int] = ()
+) -> tuple[list[Section], int]:
     """Returns the sections and the bytes written."""
     classes, is_sz = [str(blocks.quartet_class) for blocks in sources], settings.format == "sz"
     if not classes:
@@ -143,11 +164,11 @@ def _write(write: Write, sources: Sequence[Blocks], settings: _Settings) -> tupl
     sections = [
         Section(quartet_class=blocks.quartet_class, shape=blocks.shape, **choices) for blocks in sources
     ]
-    size = write(sz_stream.header(sections[0], sources[0].total) if is_sz else container.HEADER)
+    size = write(sz_stream.header(sections[0], sources[0].total) if is_sz else container.header(shells))
     for n, blocks in enumerate(sources):
         sections[n] = _write_section(write, size, sections[n], blocks, settings)
         size += sum(chunk.size for chunk in sections[n].chunks)
-    return sections, size + (0 if is_sz else write(container.ending(sections)))
+    return sections, size + (0 if is_sz else write(container.ending(sections, shells)))
 
 
 def _write_section(

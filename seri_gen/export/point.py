@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from seri_gen.kernels.topology import Topology
 from seri_gen.plan.amounts import RESOURCE_LABELS
 from seri_gen.plan.device import whole_slr
 from seri_gen.plan.planner import Plan
@@ -106,7 +105,7 @@ class Point:
 def _layout(plan: Plan) -> Figures:
     device = plan.device
     stages: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    instances = Topology(plan.design).instances
+    instances = plan.network.instances
     upstream_first = list(dict.fromkeys(instance.stage for instance in instances))
     for instance in sorted(instances, key=lambda instance: upstream_first.index(instance.stage)):
         stages[plan.slot_of[instance.name].name][instance.stage] += 1

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from seri_gen.kernels.top import masters
-from seri_gen.kernels.topology import Topology
+from seri_gen.plan.base import BasePlan
 from seri_gen.plan.device import Slot, whole_slr
 from seri_gen.plan.placement import hop_slrs
-from seri_gen.plan.planner import Plan
 
 #: The cells of the top module that are not kernels. They talk to the shell, which is in SLR 0.
 _SHELL_SIDE_CELLS = ("control", "launcher")
 
 
-def hbm_channels(plan: Plan) -> dict[str, int]:
+def hbm_channels(plan: BasePlan) -> dict[str, int]:
     """A channel for each master, by name: the lowest for the inputs and the highest for the outputs."""
-    unused = plan.device.hbm.channels - plan.design.axi_masters
-    return {master.name: n + unused * master.is_output for n, master in enumerate(masters(plan.design))}
+    unused = plan.device.hbm.channels - len(plan.network.masters)
+    return {master.name: n + unused * master.is_output for n, master in enumerate(plan.network.masters)}
 
 
-def cell_slots(plan: Plan) -> dict[str, Slot]:
+def cell_slots(plan: BasePlan) -> dict[str, Slot]:
     """By hierarchical name under the top module."""
-    topology = Topology(plan.design)
+    topology = plan.network
     slots = dict.fromkeys(_SHELL_SIDE_CELLS, whole_slr(0))
     slots |= {instance.name: plan.slot_of[instance.name] for instance in topology.instances}
     for link in topology.links:

@@ -10,11 +10,10 @@ from typing import Any
 from seri_gen.export.synthesis import Synthesis, synthesise
 from seri_gen.export.verilog import design_verilog
 from seri_gen.export.yosys import yosys_version
-from seri_gen.kernels.topology import Topology
 from seri_gen.plan.amounts import Resources
-from seri_gen.plan.limits import Limit, die_limits, memory_limits
+from seri_gen.plan.base import BasePlan, require_plan
+from seri_gen.plan.limits import Limit, die_limits
 from seri_gen.plan.placement import hop_slrs
-from seri_gen.plan.planner import Plan, require_plan
 from seri_gen.plan.resources import stage_resources
 
 MOST_LOGIC_LEVELS = 6
@@ -26,7 +25,7 @@ _OTHER = "other"
 class Utilisation:
     """`as_dict` is the stable way to read the figures."""
 
-    plan: Plan
+    plan: BasePlan
     synthesis: Synthesis
 
     @property
@@ -39,7 +38,7 @@ class Utilisation:
         placed = [
             (slr_of[name], used) for name, used in self.synthesis.by_instance().items() if name in slr_of
         ]
-        for link in Topology(self.plan.design).links:
+        for link in self.plan.network.links:
             source, sink = slr_of[link.source.kernel], slr_of[link.sink.kernel]
             if source != sink:
                 crossing = modules[self.synthesis.top].instances[link.crossing_name]
@@ -57,7 +56,7 @@ class Utilisation:
     def limits(self) -> list[Limit]:
         plan = self.plan
         on_chip = die_limits(self.by_slr, plan.placement.wires, plan.device)
-        return memory_limits(plan.performance, plan.device) + on_chip
+        return plan.memory_limits + on_chip
 
     @property
     def fits(self) -> bool:
@@ -75,10 +74,10 @@ class Utilisation:
         """Each stage, summed over its instances."""
         modules, model = (
             self.synthesis.modules[self.synthesis.top].instances,
-            stage_resources(self.plan.design),
+            stage_resources(self.plan.network),
         )
         instances = defaultdict(list)
-        for instance in Topology(self.plan.design).instances:
+        for instance in self.plan.network.instances:
             instances[instance.stage].append(modules[instance.name])
         rows = []
         rest, modelled_rest = self.resources, self.plan.resources
@@ -95,7 +94,7 @@ class Utilisation:
 
     def as_dict(self) -> dict[str, Any]:
         return {
-            "class": str(self.plan.quartet_class),
+            "class": self.plan.figures().get("class"),
             "device": self.plan.device.name,
             "yosys": yosys_version(),
             "resources": self.resources.as_dict(),
@@ -110,6 +109,7 @@ class Utilisation:
         }
 
 
-def synth(plan: Plan) -> Utilisation:
+def synth(plan: BasePlan) -> Utilisation:
     """Synthesise the whole design for UltraScale+ with Yosys. Nothing is placed, routed or timed."""
-    return Utilisation(require_plan(plan), synthesise(design_verilog(plan.design, plan.slr_of)))
+    require_plan(plan)
+    return Utilisation(plan, synthesise(design_verilog(plan.design, plan.slr_of)))

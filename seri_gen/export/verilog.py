@@ -15,8 +15,8 @@ from seri_gen.cache import cached_folder, digest
 from seri_gen.export.yosys import run_yosys, yosys_version
 from seri_gen.kernels.arith.operator import Unit
 from seri_gen.kernels.block import Block, Library
-from seri_gen.kernels.design import Design
 from seri_gen.kernels.top import Accelerator
+from seri_gen.kernels.topology import Hardware, network_of
 
 _log = logging.getLogger(__name__)
 
@@ -69,11 +69,11 @@ def to_verilog(top: Block) -> Verilog:
     )
 
 
-def design_verilog(design: Design, slr_of: Mapping[str, int]) -> Verilog:
+def design_verilog(design: Hardware, slr_of: Mapping[str, int]) -> Verilog:
     """The accelerator's Verilog, from the cache if the same generator has made it before."""
 
     def fill(folder: Path) -> None:
-        _log.info("Generating the Verilog of %s", design.lane.quartet_class)
+        _log.info("Generating the Verilog of %s", network_of(design).name)
         (folder / "verilog.json").write_text(json.dumps(vars(to_verilog(Accelerator(design, slr_of)))))
 
     packages = [Path(str(resources.files(f"seri_gen.{name}"))) for name in ("kernels", "chem")]

@@ -6,15 +6,20 @@ import logging
 import os
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from seri_gen.chem.quartets import MoleculeQuartets, Quartets, QuartetSource, check_range
+from seri_gen.chem.shell_quartets import MoleculeShellQuartets, ShellQuartets, uncontracted
 from seri_gen.errors import InputError
-from seri_gen.host.engines import CardEngine, Integrals
+from seri_gen.host.driver import Card
+from seri_gen.host.engines import CardEngine, Engine, Integrals, ModelEngine
+from seri_gen.host.pair_engines import StreamingEngine
 from seri_gen.host.xrt import XrtCard
 from seri_gen.memory import require_memory
-from seri_gen.plan.planner import Plan, require_plan
+from seri_gen.plan.base import require_plan
+from seri_gen.plan.planner import Plan
 
 _log = logging.getLogger(__name__)
 
@@ -24,30 +29,48 @@ _QUARTETS_CHECKED_AHEAD = 1 << 24
 _SECONDS_BETWEEN_REPORTS = 5
 
 
-def batches(plan: Plan, source: QuartetSource) -> Iterator[tuple[int, Quartets]]:
-    """The index of the first quartet of each batch, and the batch, checked against the supported range."""
+Source = QuartetSource | ShellQuartets | MoleculeShellQuartets
+
+
+def batches(plan: Plan, source: Source) -> Iterator[tuple[int, Any]]:
+    """The index of the first quartet of each batch, and the batch, checked against the supported range.
+
+    A batch is `Quartets`, or `ShellQuartets` for a contracted design.
+    """
     all_lanes = plan.design.inp_par * plan.design.lanes
     size = min(_BATCH_ERIS // plan.quartet_class.eris_per_quartet, _BATCH_QUARTETS)
     size = max(1, size // all_lanes) * all_lanes
     for start in range(0, len(source), size):
         quartets = source[start : start + size]
-        check_range(plan.quartet_class, quartets, start)
+        if isinstance(quartets, Quartets):
+            check_range(plan.quartet_class, quartets, start)
+            quartets = uncontracted(plan.quartet_class, quartets) if plan.design.is_contracted else quartets
         yield start, quartets
 
 
-def check_source(plan: Plan, source: QuartetSource) -> None:
+def check_source(plan: Plan, source: Source) -> None:
     """Refuse bad quartets before any work is done. Of very many, the later ones are checked as they come."""
-    if not isinstance(source, Quartets | MoleculeQuartets):
+    if not isinstance(source, Quartets | MoleculeQuartets | ShellQuartets | MoleculeShellQuartets):
         raise InputError(
             f"the quartets are a {type(source).__name__}: use Quartets, load_quartets or molecule_quartets"
         )
-    if isinstance(source, MoleculeQuartets) and source.quartet_class != plan.quartet_class:
+    if not isinstance(source, Quartets) and source.quartet_class != plan.quartet_class:
         raise InputError(
             f"the quartets are of {source.quartet_class}, and the plan is for {plan.quartet_class}"
         )
-    for start, _ in batches(plan, source):
-        if start >= _QUARTETS_CHECKED_AHEAD:
-            break
+    if isinstance(source, ShellQuartets | MoleculeShellQuartets):
+        if not plan.design.is_contracted:
+            raise InputError("the quartets are contracted, and the plan is not: make it with contracted=True")
+        return
+    for start in range(0, min(len(source), _QUARTETS_CHECKED_AHEAD), _BATCH_QUARTETS):
+        check_range(plan.quartet_class, source[start : start + _BATCH_QUARTETS], start)
+
+
+def hardware_engine(plan: Plan, card: Card | None, *, check: bool = True) -> Engine:
+    """On `card`, or else by the model. `check` holds the card against the model."""
+    if plan.design.is_contracted:
+        return StreamingEngine(plan, card, check=check)
+    return ModelEngine(plan) if card is None else CardEngine(plan, card, check=check)
 
 
 def allocate_results(plan: Plan, count: int) -> Integrals:
@@ -74,14 +97,15 @@ class Progress:
 
 
 def run_on_card(
-    plan: Plan, quartets: QuartetSource, xclbin: str | os.PathLike[str], card: int | str = 0
+    plan: Plan, quartets: Source, xclbin: str | os.PathLike[str], card: int | str = 0
 ) -> Integrals:
     """The integrals of `quartets`, from an Alveo card. `xclbin` must have been built from `plan`.
 
     The first batch is checked against the bit-exact model, which exposes a bitstream of another design.
     """
-    check_source(require_plan(plan), quartets)
+    require_plan(plan)
+    check_source(plan, quartets)
     results, device = allocate_results(plan, len(quartets)), XrtCard(plan.design, xclbin, card)
     for start, batch in batches(plan, quartets):
-        store(results, start, CardEngine(plan, device, check=start == 0).compute(batch, start))
+        store(results, start, hardware_engine(plan, device, check=start == 0).compute(batch, start))
     return results

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -11,16 +10,27 @@ from seri_gen.errors import InputError
 from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.compress import result_beats
 from seri_gen.kernels.design import Design
-from seri_gen.kernels.memory_io import group_bits_per_port
-from seri_gen.kernels.memory_layout import Buffer, buffer_bytes, group_count, input_buffers, result_fields
+from seri_gen.kernels.memory_layout import group_bits_per_port, result_fields
+from seri_gen.kernels.network import Buffer, Job
 from seri_gen.kernels.record import Records
+from seri_gen.kernels.samples import record_job
+from seri_gen.sim.verilator import compiler
+
+ENGINES = ("rtl", "model", "reference")
+
+
+def require_engine(engine: str) -> None:
+    if engine not in ENGINES:
+        raise InputError(f"engine is {engine!r}; it must be one of {', '.join(ENGINES)}")
+    if engine == "rtl":
+        compiler()
 
 
 class Card(Protocol):
     """A back end: the simulator, or a card through pyxrt."""
 
-    def run(self, groups: int, inputs: Sequence[Buffer], output_bytes: int) -> list[Buffer]:
-        """One job: the buffers of the input masters in, those of the output masters out."""
+    def run(self, job: Job) -> list[Buffer]:
+        """The buffers of the output masters."""
 
 
 def quartets_per_job(design: Design, channel_bytes: int) -> int:
@@ -37,8 +47,6 @@ def run_records(card: Card, design: Design, records: Records, channel_bytes: int
     results = [np.empty((len(result_beats(design.lane).widths), 0), np.int64)]
     for start in range(0, len(records), step):
         job = records[start : start + step]
-        groups = group_count(design, len(job))
-        _, output_bytes = buffer_bytes(design, groups)
-        outputs = card.run(groups, input_buffers(design, job), output_bytes)
+        outputs = card.run(record_job(design, job))
         results.append(result_fields(design, outputs, len(job)))
     return np.concatenate(results, axis=1)

@@ -11,8 +11,8 @@ from seri_gen.chem.reference import reference_eris
 from seri_gen.errors import CheckError
 from seri_gen.host.driver import Card, run_records
 from seri_gen.kernels.arith.formats import Bits
-from seri_gen.kernels.record import Records, as_fields, decode_results, make_records
-from seri_gen.kernels.topology import lane_topology
+from seri_gen.kernels.record import Records, decode_results, make_records
+from seri_gen.kernels.samples import model_results
 from seri_gen.plan.planner import Plan
 
 
@@ -51,8 +51,7 @@ class ModelEngine:
         return Integrals(eris.transpose(0, *(1 + np.argsort(order))), epsilon)
 
     def _beats(self, records: Records, first_index: int) -> Bits:
-        topology = lane_topology(self._plan.design.lane)
-        return topology.model(as_fields(records))[topology.links[-1].source]
+        return model_results(self._plan.design.lane, records)
 
 
 class CardEngine(ModelEngine):

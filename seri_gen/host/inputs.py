@@ -9,9 +9,11 @@ import os
 import numpy as np
 
 from seri_gen.chem.basis import primitive_shells
+from seri_gen.chem.contracted import molecule_shells
 from seri_gen.chem.molecule import ANGSTROM_PER_BOHR, Molecule, read_molecule
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.chem.quartets import MoleculeQuartets, Quartets
+from seri_gen.chem.shell_quartets import MoleculeShellQuartets, ShellQuartets, random_shell_quartets
 from seri_gen.errors import whole_number
 
 _log = logging.getLogger(__name__)
@@ -22,6 +24,7 @@ _EXAMPLE_ANGSTROM = [(0.31, 0.64, 0.17), (-0.31, -0.64, -0.17), (1.19, 0.45, -0.
 _EXAMPLE_BASIS = "aug-cc-pVTZ"
 #: Enough work to reach a steady state in seconds.
 _EXAMPLE_ERIS, _MOST_EXAMPLE_QUARTETS = 1 << 19, 1 << 15
+_FEWEST_CONTRACTED = 8
 
 
 def molecule_quartets(
@@ -32,22 +35,39 @@ def molecule_quartets(
     unit: str = "angstrom",
     max_quartets: int | None = None,
     drop_high_shells: bool = False,
-) -> MoleculeQuartets:
-    """Every ordered quartet of primitive shells of a class, shell a slowest. They are formed on demand."""
+    contracted: bool = False,
+) -> MoleculeQuartets | MoleculeShellQuartets:
+    """Every ordered quartet of a class, shell a slowest, formed on demand.
+
+    The shells are the basis's primitives, or its contractions if `contracted`.
+    """
     atoms = read_molecule(molecule, unit)
+    if contracted:
+        contractions, notes = molecule_shells(atoms, basis, drop_high_shells=drop_high_shells)
+        for note in (*atoms.notes, *notes):
+            _log.info("%s", note)
+        return MoleculeShellQuartets(contractions, QuartetClass.parse(quartet_class), max_quartets)
     shells = primitive_shells(atoms, basis, drop_high_shells=drop_high_shells)
     for note in (*atoms.notes, *shells.notes):
         _log.info("%s", note)
     return MoleculeQuartets(shells, QuartetClass.parse(quartet_class), max_quartets)
 
 
-def example_quartets(quartet_class: QuartetClass, max_quartets: int | None = None) -> Quartets:
-    """An even sample of hydrogen peroxide's quartets."""
+def example_quartets(
+    quartet_class: QuartetClass, max_quartets: int | None = None, *, contracted: bool = False
+) -> Quartets | ShellQuartets:
+    """An even sample of hydrogen peroxide's quartets, or made-up contractions of three primitives."""
+    usual = min(_EXAMPLE_ERIS // quartet_class.eris_per_quartet, _MOST_EXAMPLE_QUARTETS)
+    count = usual if max_quartets is None else whole_number("max_quartets", max_quartets)
+    if contracted:
+        # No real basis contracts every shell, and with one primitive a design is not at its pace.
+        _log.info("Using the built-in example: random shells, with 3 primitives in a and in c")
+        count = max(_FEWEST_CONTRACTED, count // 64) if max_quartets is None else count
+        return random_shell_quartets(quartet_class, count, 0, (3, 1, 3, 1), is_ragged=False)
     peroxide = Molecule(_EXAMPLE_ATOMS, np.array(_EXAMPLE_ANGSTROM) / ANGSTROM_PER_BOHR)
     source = MoleculeQuartets(primitive_shells(peroxide, _EXAMPLE_BASIS), quartet_class)
-    usual = min(_EXAMPLE_ERIS // quartet_class.eris_per_quartet, _MOST_EXAMPLE_QUARTETS)
     _log.info("Using the built-in example: hydrogen peroxide in %s", _EXAMPLE_BASIS)
-    return even_sample(source, usual if max_quartets is None else whole_number("max_quartets", max_quartets))
+    return even_sample(source, count)
 
 
 def even_sample(source: MoleculeQuartets, count: int) -> Quartets:

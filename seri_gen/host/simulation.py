@@ -11,23 +11,30 @@ from typing import Any
 
 import numpy as np
 
-from seri_gen.chem.accuracy import Accuracy
-from seri_gen.chem.quartets import QuartetSource
+from seri_gen.chem.accuracy import Accuracy, ContractedAccuracy
 from seri_gen.chem.reference import reference_eris
 from seri_gen.codec.comparison import through_pastri
 from seri_gen.errors import CheckError, InputError, whole_number
-from seri_gen.export.verilog import design_verilog
 from seri_gen.files import atomic_path, require_distinct
-from seri_gen.host.batches import Progress, allocate_results, batches, check_source, store
-from seri_gen.host.engines import CardEngine, Engine, Integrals, ModelEngine, ReferenceEngine
+from seri_gen.host.batches import (
+    Progress,
+    Source,
+    allocate_results,
+    batches,
+    check_source,
+    hardware_engine,
+    store,
+)
+from seri_gen.host.driver import require_engine
+from seri_gen.host.engines import Engine, Integrals, ReferenceEngine
 from seri_gen.host.inputs import example_quartets
+from seri_gen.host.pair_engines import PairEngine, ReferencePairEngine
 from seri_gen.kernels.design import EPSILON_FORMAT
-from seri_gen.plan.planner import Plan, require_plan
-from seri_gen.sim.card import SimulatedCard, memory_model
+from seri_gen.plan.base import require_plan
+from seri_gen.plan.planner import Plan
+from seri_gen.sim.card import open_card
 from seri_gen.sim.stalls import StageStalls
-from seri_gen.sim.verilator import compiler
 
-ENGINES = ("rtl", "model", "reference")
 #: Of the .npz archive of results.
 FORMAT_VERSION = 1
 
@@ -49,6 +56,8 @@ class Simulation:
     stalls: tuple[StageStalls, ...] = ()
     #: What PaSTRI takes for the same quartets at the same error, with a bound stored for each.
     pastri_bits: int = 0
+    #: Of a contracted design, whose steady state is counted in these.
+    primitive_quartets: int | None = None
 
     @property
     def passed(self) -> bool:
@@ -77,6 +86,8 @@ class Simulation:
             "class": str(plan.quartet_class),
             "engine": self.engine,
             "quartets": accuracy.quartets,
+            "contracted": plan.design.is_contracted,
+            "primitive_quartets": self.primitive_quartets or accuracy.quartets,
             "inp_par": plan.design.inp_par,
             "lanes": plan.design.lanes,
             "bits": plan.design.lane.bits,
@@ -98,7 +109,7 @@ class Simulation:
 
 def simulate(
     plan: Plan,
-    quartets: QuartetSource | None = None,
+    quartets: Source | None = None,
     *,
     engine: str = "rtl",
     keep_results: bool = True,
@@ -115,43 +126,61 @@ def simulate(
     """
     require_plan(plan)
     _check_choices(engine, output, waves, stall_probability, seed)
-    source = example_quartets(plan.quartet_class) if quartets is None else quartets
+    bits, contracted = plan.design.lane.bits, plan.design.is_contracted
+    source = example_quartets(plan.quartet_class, contracted=contracted) if quartets is None else quartets
     check_source(plan, source)
     results = allocate_results(plan, len(source)) if keep_results or output is not None else None
-    accuracy, progress = Accuracy(plan.design.lane.bits), Progress(len(source))
+    accuracy, progress = (ContractedAccuracy if contracted else Accuracy)(bits), Progress(len(source))
     figures: dict[str, Any] = {"pastri_bits": 0}
 
+    batch_size = 0
+
     def run(computer: Engine) -> None:
+        nonlocal batch_size
         for start, batch in batches(plan, source):
-            integrals, exact = computer.compute(batch, start), reference_eris(plan.quartet_class, batch)
-            accuracy.add(integrals.eris, exact)
+            batch_size = len(batch)
+            integrals = computer.compute(batch, start)
+            exact = _compare(accuracy, plan, batch, integrals.eris)
             figures["pastri_bits"] += _pastri_bits(integrals, exact) if engine != "reference" else 0
             if results:
                 store(results, start, integrals)
             progress.report(accuracy.quartets)
+        if isinstance(computer, PairEngine):
+            figures["primitive_quartets"] = computer.tally.primitive_quartets
 
-    def report_groups(groups: int) -> None:
-        progress.report(accuracy.quartets + groups * plan.design.inp_par * plan.design.lanes)
+    def report_share(share: float) -> None:
+        progress.report(accuracy.quartets + int(share * batch_size))
 
     with nullcontext() if output is None else atomic_path(output) as archive:
         if engine == "rtl":
-            memory = memory_model(plan.device.hbm, plan.mhz, stall_probability, seed)
-            with _waves_file(waves) as trace:
-                verilog = design_verilog(plan.design, plan.slr_of)
-                with SimulatedCard(
-                    plan.design, verilog, memory, waves=trace, on_progress=report_groups
-                ) as card:
-                    run(CardEngine(plan, card, check=True))
-            figures |= {"cycles": card.cycles, "cycles_per_quartet": card.cycles_per_quartet}
+            with (
+                _waves_file(waves) as trace,
+                open_card(plan, stall_probability, seed, waves=trace, on_progress=report_share) as card,
+            ):
+                run(hardware_engine(plan, card))
+            per_quartet = card.cycles_per_item and card.cycles_per_item / plan.design.lanes
+            figures |= {"cycles": card.cycles, "cycles_per_quartet": per_quartet}
             figures["stalls"] = tuple(card.stalls())
+        elif engine == "model":
+            run(hardware_engine(plan, None))
         else:
-            run(ModelEngine(plan) if engine == "model" else ReferenceEngine(plan))
+            run(ReferencePairEngine(bits) if contracted else ReferenceEngine(plan))
         if archive and results:
             labels: dict[str, Any] = {"quartet_class": str(plan.quartet_class), "bits": plan.design.lane.bits}
             with archive.open("wb") as file:
                 np.savez(file, **results._asdict(), **labels, format_version=FORMAT_VERSION)
     eris, epsilon = results if results and keep_results else (None, None)
     return Simulation(plan=plan, engine=engine, accuracy=accuracy, eris=eris, epsilon=epsilon, **figures)
+
+
+def _compare(accuracy: Accuracy, plan: Plan, batch: Any, eris: np.ndarray) -> np.ndarray:
+    """Returns the exact integrals."""
+    if isinstance(accuracy, ContractedAccuracy):
+        exact, weighted_b_max = batch.reference()
+        accuracy.add_contracted(eris, exact, weighted_b_max)
+    else:
+        accuracy.add(eris, exact := reference_eris(plan.quartet_class, batch))
+    return exact
 
 
 def _pastri_bits(integrals: Integrals, exact: np.ndarray) -> int:
@@ -178,12 +207,9 @@ def _check_choices(engine: str, output: Any, waves: Any, stall_probability: floa
         require_distinct(output, [waves])
         if Path(output).suffix.lower() == ".npy":
             raise InputError(f"the results are an archive of several arrays: name it .npz, not {output}")
-    if engine not in ENGINES:
-        raise InputError(f"engine is {engine!r}; it must be one of {', '.join(ENGINES)}")
     if not 0 <= stall_probability <= 0.95:
         raise InputError(f"the stall probability is {stall_probability}; it must be from 0 to 0.95")
     whole_number("the seed", seed, (1 << 32) - 1)
-    if engine == "rtl":
-        compiler()
-    elif waves is not None or stall_probability:
+    require_engine(engine)
+    if engine != "rtl" and (waves is not None or stall_probability):
         raise InputError(f"waves and stalls need the rtl engine, not {engine}")

@@ -17,8 +17,7 @@ from seri_gen.errors import SeriGenError
 from seri_gen.export.point import Point
 from seri_gen.plan.device import Device
 from seri_gen.plan.options import DesignOptions
-from seri_gen.plan.placement import place
-from seri_gen.plan.planner import Plan, plan_with
+from seri_gen.plan.planner import plan_with
 
 _PACKAGES = ("chem", "codec", "configs", "export", "floorplans", "host", "kernels", "plan", "sim")
 _SOURCE_SUFFIXES = (".py", ".cpp", ".h", ".json", ".npz", ".yaml")
@@ -63,12 +62,6 @@ class Task:
         return Point(quartet_class=str(self.quartet_class), device=self.device.name, error=error)
 
 
-def one_copy(plan: Plan) -> Plan:
-    design = dataclasses.replace(plan.design, inp_par=1)
-    options = dataclasses.replace(plan.options, inp_par=1)
-    return dataclasses.replace(plan, options=options, design=design, placement=place(design, plan.device))
-
-
 def measure(task: Task) -> Point:
     """A failure becomes the point's `error`, beside the figures obtained before it."""
     if task.generator != generator_identity():
@@ -81,7 +74,7 @@ def measure(task: Task) -> Point:
         if task.simulate:
             from seri_gen.host.simulation import simulate
 
-            simulation = simulate(one_copy(plan), keep_results=False)
+            simulation = simulate(plan.with_copies(1), keep_results=False)
             point = dataclasses.replace(point, simulation=simulation.as_dict())
         if task.synth:
             from seri_gen.export.utilisation import synth

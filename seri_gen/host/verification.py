@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from seri_gen.export.verilog import design_verilog
-from seri_gen.plan.planner import Plan, require_plan
+from seri_gen.plan.base import BasePlan, require_plan
 from seri_gen.sim.cocotb_runner import BenchResult, require_simulator
 from seri_gen.sim.testbench import run_benches
 
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    plan: Plan
+    plan: BasePlan
     simulator: str
     benches: list[BenchResult]
 
@@ -24,12 +24,16 @@ class Verification:
 
     def as_dict(self) -> dict[str, Any]:
         benches = [vars(bench) for bench in self.benches]
-        summary = {"class": str(self.plan.quartet_class), "simulator": self.simulator, "passed": self.passed}
+        summary = {
+            "class": self.plan.figures().get("class"),
+            "simulator": self.simulator,
+            "passed": self.passed,
+        }
         return summary | {"benches": benches}
 
 
 def verify(
-    plan: Plan, *, simulator: str = "verilator", seed: int = 0, only: Collection[str] | None = None
+    plan: BasePlan, *, simulator: str = "verilator", seed: int = 0, only: Collection[str] | None = None
 ) -> Verification:
     """Test each kernel and the top module under random gaps and back-pressure.
 

@@ -11,12 +11,17 @@ from amaranth.utils import ceil_log2
 
 from seri_gen.kernels.arith.convert import Convert, ToInteger
 from seri_gen.kernels.arith.dot import Dot
+from seri_gen.kernels.arith.fixed import Difference, FromFixed, Summand
+from seri_gen.kernels.arith.inverse_root import InverseRoot
 from seri_gen.kernels.arith.multiply import Multiply
 from seri_gen.kernels.arith.operator import Operator, Unit
 from seri_gen.kernels.arith.reciprocal import Reciprocal
 from seri_gen.kernels.arith.steps import multiply_cycles
 from seri_gen.kernels.block import Block
 from seri_gen.kernels.cells import Delay, Ram, Select
+from seri_gen.kernels.contracted.contract import Contract
+from seri_gen.kernels.contracted.curves import RysCurves
+from seri_gen.kernels.contracted.walk import Walk
 from seri_gen.kernels.control import Control
 from seri_gen.kernels.crossing import Hop
 from seri_gen.kernels.dataflow.datapath import Sequencer
@@ -101,6 +106,24 @@ def _(dot: Dot) -> Features:
 
 
 @features.register
+def _(operator: Difference | FromFixed | InverseRoot) -> Features:
+    return {"fixed": 1, "result_bits": operator.result.width}
+
+
+@features.register
+def _(summand: Summand) -> Features:
+    return {"fixed": 1, "bits": summand.factors[0].precision, "dsps": summand.dsps}
+
+
+@features.register
+def _(curves: RysCurves) -> Features:
+    bits, count = sum(curves.column_widths), len(curves.curves)
+    # Deep ROMs come in narrow blocks, and then waste less of their width.
+    half_blocks = min(ceil_div(bits, 36 >> n) * ceil_div(count, 1 << n) for n in range(3))
+    return {"fixed": 1, "bits": bits, "half_blocks": half_blocks, "choice_bits": bits * (count - 1)}
+
+
+@features.register
 def _(delay: Delay) -> Features:
     if delay.depth < 3:
         return {"register_bits": delay.width * delay.depth}
@@ -170,6 +193,22 @@ def _(kernel: Kernel) -> Features:
 
 
 @features.register
+def _(walk: Walk) -> Features:
+    return {"fixed": 1, "entry_bits": walk.gathered_bits}
+
+
+@features.register
+def _(contract: Contract) -> Features:
+    banks = contract.lane.bra_contractions * contract.lane.ket_contractions
+    return {
+        "fixed": 1,
+        "banks": banks,
+        "takes_turns": banks > 1,
+        "count_bits": ceil_log2(contract.lane.gq_cycles),
+    }
+
+
+@features.register
 def _(end: Load | Store) -> Features:
     ports, lanes = end.ports_layout, len(end.inputs) + len(end.outputs)
     return {"fixed": 1, "lanes": lanes, "ports": ports.count, "counts_groups": ports.is_packed}
@@ -177,7 +216,7 @@ def _(end: Load | Store) -> Features:
 
 @features.register
 def _(control: Control) -> Features:
-    return {"fixed": 1, "pointers": control.pointer_count}
+    return {"fixed": 1, "pointers": control.pointer_count + control.size_count / 2}
 
 
 @features.register

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from seri_gen.plan.amounts import RESOURCE_LABELS, Resources
 from seri_gen.plan.device import Device
-from seri_gen.plan.performance import Performance
 
 
 class Limit(NamedTuple):
@@ -35,10 +34,10 @@ class Limit(NamedTuple):
         return f"{self.what}: {self.amounts}"
 
 
-def memory_limits(performance: Performance, device: Device) -> list[Limit]:
+def memory_limits(masters: int, hbm_gbps: float, device: Device) -> list[Limit]:
     return [
-        Limit("AXI masters", performance.design.axi_masters, device.max_axi_masters),
-        Limit("HBM traffic in GB/s", performance.hbm_gbps, device.hbm.total_gbps),
+        Limit("AXI masters", masters, device.max_axi_masters),
+        Limit("HBM traffic in GB/s", hbm_gbps, device.hbm.total_gbps),
     ]
 
 

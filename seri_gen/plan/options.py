@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from seri_gen.errors import InputError
-from seri_gen.kernels.design import MAX_BITS, MAX_BP_FIFO_COUNT, MAX_GQ_SPLIT, MIN_BITS
+from seri_gen.kernels.design import MAX_BITS, MAX_BP_FIFO_COUNT, MAX_CONTRACTIONS, MAX_GQ_SPLIT, MIN_BITS
 from seri_gen.plan.device import DEVICES, Device
 from seri_gen.plan.yaml_file import Entry, read_yaml
 
@@ -46,6 +46,9 @@ class DesignOptions:
         str, f"{', '.join(DEVICES)} or a YAML file (default {DEFAULT_DEVICE})"
     )
     preset: str | None = _option(str, "auto, the densest design (default), or paper, SERI's parameters")
+    contracted: bool | None = _option(bool, "make the Rys roots and sum contractions on the chip")
+    bra_contractions: int | None = _option(int, "contractions of a bra summed at once", 1, MAX_CONTRACTIONS)
+    ket_contractions: int | None = _option(int, "contractions of a ket summed at once", 1, MAX_CONTRACTIONS)
     inp_par: int | None = _option(int, "copies, each with its own memory ports", 1, 64)
     lanes: int | None = _option(int, "quartets that a copy works on side by side", 1, MOST_LANES)
     rr_unroll: int | None = _option(int, "recurrence units in a lane", 1, _MOST_TASKS)

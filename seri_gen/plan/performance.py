@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 from seri_gen.kernels.axi import BURST_WORDS, READ_AHEAD_WORDS
 from seri_gen.kernels.design import Design
-from seri_gen.kernels.memory_io import group_bits_per_port
+from seri_gen.kernels.memory_layout import group_bits_per_port
 from seri_gen.plan.device import Hbm
 
 #: From a word's arrival until the burst that takes its place is asked for.
 _READER_CYCLES = 6
+#: A contracted design's ports keep up with quartets of so many primitive ones, or more.
+PLANNED_DEPTH = 3
 
 
 def latency_cycles(hbm: Hbm, mhz: float) -> int:
@@ -19,6 +21,12 @@ def latency_cycles(hbm: Hbm, mhz: float) -> int:
 
 def bytes_per_cycle(gbps: float, mhz: float) -> float:
     return gbps * 1000 / mhz
+
+
+def bits_per_port(design: Design) -> tuple[float, float]:
+    """What each input and each output port carries while every lane does one primitive quartet."""
+    read, written = group_bits_per_port(design)
+    return (read / PLANNED_DEPTH, written / PLANNED_DEPTH) if design.is_contracted else (read, written)
 
 
 @dataclass(frozen=True)
@@ -54,7 +62,7 @@ class Performance:
     @property
     def hbm_gbps(self) -> float:
         """Padding included."""
-        read, written = group_bits_per_port(self.design)
+        read, written = bits_per_port(self.design)
         bits = self.design.inp_par * (read * self.design.inputs.count + written * self.design.outputs.count)
         return bits / 8 / self.cycles_per_group * self.mhz / 1000
 
@@ -62,7 +70,7 @@ class Performance:
 def performance(design: Design, hbm: Hbm, mhz: float) -> Performance:
     lane = design.lane
     channel_bits = 8 * bytes_per_cycle(hbm.channel_gbps, mhz)
-    read, written = group_bits_per_port(design)
+    read, written = bits_per_port(design)
     cycles: dict[str, float] = {"gq": lane.gq_cycles, "rr": lane.rr_cycles}
     if not lane.bp_bypass:
         cycles["bp"] = lane.bp_cycles

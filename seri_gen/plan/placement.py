@@ -15,12 +15,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from seri_gen.kernels.control import Control
 from seri_gen.kernels.crossing import HANDSHAKE_WIRES, Crossing, Hop
 from seri_gen.kernels.design import Design, Lane
-from seri_gen.kernels.memory_io import Load, Store
-from seri_gen.kernels.top import Launcher
-from seri_gen.kernels.topology import Topology, lane_topology
+from seri_gen.kernels.lane import lane_topology
+from seri_gen.kernels.network import LOAD, STORE, Network
+from seri_gen.kernels.top import Launcher, make_control
+from seri_gen.kernels.topology import Topology
 from seri_gen.plan.amounts import Resources
 from seri_gen.plan.device import Device
 from seri_gen.plan.resources import estimate
@@ -54,8 +54,21 @@ def hop_slrs(source: int, sink: int) -> list[int]:
 
 def memory_side_resources(design: Design) -> Resources:
     """Everything that talks to the shell, and so stays in SLR 0 with the HBM."""
-    per_copy = estimate(Load(design)) + estimate(Store(design))
-    return per_copy * design.inp_par + estimate(Control(design.axi_masters)) + estimate(Launcher(design))
+    topology = Topology(design)
+    per_copy = estimate(topology.make(LOAD)) + estimate(topology.make(STORE))
+    return per_copy * design.inp_par + _control_resources(topology)
+
+
+def _control_resources(network: Network) -> Resources:
+    return estimate(make_control(network)) + estimate(Launcher(network))
+
+
+def beside_the_memory(network: Network, device: Device) -> Placement:
+    """Everything in SLR 0."""
+    kernels = (estimate(network.make(instance.stage)) for instance in network.instances)
+    used, others = sum(kernels, _control_resources(network)), len(device.slrs) - 1
+    slr_of = {instance.name: 0 for instance in network.instances}
+    return Placement(slr_of, (used, *[Resources()] * others), (0,) * others)
 
 
 def _load(slrs: int, slr: int, amount: Resources) -> Vector:

@@ -11,13 +11,23 @@ from seri_gen.errors import InputError
 from seri_gen.kernels.arith.formats import FloatFormat
 from seri_gen.kernels.arith.operator import DSP_NARROW_BITS
 from seri_gen.kernels.compress import result_beats
-from seri_gen.kernels.design import AXES, MAX_BP_FIFO_COUNT, Arithmetic, Design, Lane, Ports
+from seri_gen.kernels.contracted import commands
+from seri_gen.kernels.design import (
+    AXES,
+    MAX_BP_FIFO_COUNT,
+    Arithmetic,
+    ContractedLane,
+    Design,
+    Lane,
+    Ports,
+    require_range,
+)
 from seri_gen.kernels.kernel import Beats
 from seri_gen.kernels.logic import ceil_div
 from seri_gen.kernels.prep import record_beats
 from seri_gen.plan.device import Device
 from seri_gen.plan.options import DEFAULT_BITS, DEFAULT_MHZ, DesignOptions
-from seri_gen.plan.performance import bytes_per_cycle
+from seri_gen.plan.performance import PLANNED_DEPTH, bytes_per_cycle
 from seri_gen.plan.ports import packed_ports, paper_ports, plain_ports
 from seri_gen.plan.published import published_build
 
@@ -34,6 +44,29 @@ def arithmetic_for(cls: QuartetClass, bits: int) -> Arithmetic:
     roots_may_cancel = cls.n_rys > 1 and not {cls.momenta[:2], cls.momenta[2:]}.isdisjoint({(1, 0), (3, 0)})
     gq_factor = word if roots_may_cancel else narrow
     return Arithmetic(word=word, gq_factor=gq_factor, eri=FloatFormat(8, 19), scale=narrow, guard_bits=1)
+
+
+def contracted_arithmetic(cls: QuartetClass, bits: int) -> Arithmetic:
+    arithmetic = arithmetic_for(cls, bits)
+    if sum(cls.momenta) > 2:
+        return arithmetic
+    # An atom's largest integrals are the b_max of these classes. A wide scale stores b_max exactly.
+    return dataclasses.replace(arithmetic, eri=arithmetic.word, scale=arithmetic.word)
+
+
+def _make_lane(cls: QuartetClass, options: DesignOptions, parameters: dict[str, Any]) -> Lane:
+    bits = options.bits or DEFAULT_BITS
+    if not options.contracted:
+        return Lane(quartet_class=cls, arithmetic=arithmetic_for(cls, bits), bits=bits, **parameters)
+    # From hydrogen to neon, the correlation-consistent sets make two s functions of the same primitives.
+    return ContractedLane(
+        quartet_class=cls,
+        arithmetic=contracted_arithmetic(cls, bits),
+        bits=bits,
+        bra_contractions=options.bra_contractions or 2 ** cls.momenta[:2].count(0),
+        ket_contractions=options.ket_contractions or 2 ** cls.momenta[2:].count(0),
+        **parameters,
+    )
 
 
 def _given(cls: QuartetClass, options: DesignOptions) -> dict[str, Any]:
@@ -59,7 +92,7 @@ def paper_lane(cls: QuartetClass, options: DesignOptions) -> Lane:
 
 def auto_lanes(cls: QuartetClass, options: DesignOptions) -> list[Lane]:
     """For each worthwhile number of RR units, the lane with the fewest FIFOs; only the fastest are kept."""
-    given, bits, tasks = _given(cls, options), options.bits or DEFAULT_BITS, len(AXES) * cls.n_rys
+    given, tasks = _given(cls, options), len(AXES) * cls.n_rys
     bypass = bool(given.get("bp_bypass", cls.ket_size == 1))
 
     def with_unroll(unroll: int) -> Iterator[Lane]:
@@ -71,9 +104,7 @@ def auto_lanes(cls: QuartetClass, options: DesignOptions) -> list[Lane]:
                 "bp_bypass": bypass,
                 "bp_fifo_count": fifos,
             }
-            lane = Lane(
-                quartet_class=cls, arithmetic=arithmetic_for(cls, bits), bits=bits, **parameters | given
-            )
+            lane = _make_lane(cls, options, parameters | given)
             yield lane
             if "bp_fifo_count" in given or lane.gq_task_groups == 1 or bypass:
                 break
@@ -112,6 +143,8 @@ def with_ports(
     lane: Lane, lanes: int, inp_par: int, options: DesignOptions, device: Device, *, plain: bool = False
 ) -> Design:
     """`plain` trades ports and bandwidth for the logic of the gearboxes."""
+    if isinstance(lane, ContractedLane):
+        return _with_contracted_ports(lane, lanes, inp_par, options, PLANNED_DEPTH if plain else 1)
     channel_bits = 8 * bytes_per_cycle(device.hbm.channel_gbps, options.mhz or DEFAULT_MHZ)
 
     def ports(beats: Beats, count: int | None) -> Ports:
@@ -126,3 +159,14 @@ def with_ports(
     if options.preset == "paper":
         outputs = paper_ports(lanes * result_beats(lane).bits, options.num_eris_ports)
     return Design(lane=lane, lanes=lanes, inputs=inputs, outputs=outputs, inp_par=inp_par)
+
+
+def _with_contracted_ports(
+    lane: Lane, lanes: int, inp_par: int, options: DesignOptions, depth: int
+) -> Design:
+    """The output ports keep up with contractions of `depth` primitive quartets."""
+    require_range("lanes", lanes, 1, commands.MOST_LANES, " in a contracted design")
+    word_bits, cycles = commands.command_bits(lanes), depth * lane.period_cycles / lane.gq_cycles
+    inputs = Ports(count=1, word_bits=word_bits, slice_bits=word_bits)
+    outputs = plain_ports(lanes * result_beats(lane).bits, cycles, options.num_eris_ports)
+    return Design(lane=lane, lanes=lanes, inputs=inputs, outputs=outputs, inp_par=inp_par).with_lane(lane)

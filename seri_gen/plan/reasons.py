@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 
-from seri_gen.kernels.design import Design, Lane
+from seri_gen.kernels.design import ContractedLane, Design, Lane
 from seri_gen.plan.amounts import Resources
 from seri_gen.plan.device import Device
 from seri_gen.plan.limits import card_budget, die_limits, memory_limits, resource_limits
 from seri_gen.plan.options import OPTIONS, DesignOptions
-from seri_gen.plan.performance import Performance, performance
+from seri_gen.plan.performance import PLANNED_DEPTH, Performance, performance
 from seri_gen.plan.placement import HEADROOM, Placement
 
+_NOT_PARAMETERS = ("bits", "contracted")
 _STAGES = {
     "gq": "the quadrature",
     "rr": "the recurrences",
@@ -27,13 +28,16 @@ def counted(count: float, noun: str, plural: str | None = None) -> str:
 
 def explain(speed: Performance, options: DesignOptions, device: Device, placement: Placement) -> list[str]:
     design = speed.design
-    given = [name for name, option in OPTIONS.items() if option.kind in (int, bool) and name != "bits"]
+    given = [
+        name for name, option in OPTIONS.items() if option.kind in (int, bool) and name not in _NOT_PARAMETERS
+    ]
     given = [name for name in given if getattr(options, name) is not None]
     sentences = ["The parameters are those of SERI's published build."] * (options.preset == "paper")
     sentences += [f"Fixed by the options: {', '.join(given)}."] * bool(given)
     return [
         *sentences,
         _pace(speed),
+        *([_contraction(design.lane)] if isinstance(design.lane, ContractedLane) else []),
         _splits(design.lane, options),
         _ports(design),
         _binding_limit(speed, options, device, placement),
@@ -54,6 +58,14 @@ def _pace(speed: Performance) -> str:
     )
 
 
+def _contraction(lane: ContractedLane) -> str:
+    return (
+        f"Quartets and integrals are counted as primitives, {PLANNED_DEPTH} or more to a contraction. Up to "
+        f"{counted(lane.bra_contractions, 'contraction')} of a bra and {lane.ket_contractions} of a ket "
+        "are summed from one pass over their primitives."
+    )
+
+
 def _splits(lane: Lane, options: DesignOptions) -> str:
     if lane.rr_split == lane.gq_split == 1:
         return "Neither RR nor GQ is split."
@@ -71,7 +83,9 @@ def _ports(design: Design) -> str:
 
 def _binding_limit(speed: Performance, options: DesignOptions, device: Device, placement: Placement) -> str:
     design = speed.design
-    limits = memory_limits(speed, device) + die_limits(placement.used, placement.wires, device)
+    limits = memory_limits(design.axi_masters, speed.hbm_gbps, device) + die_limits(
+        placement.used, placement.wires, device
+    )
     fullest = max(limits, key=lambda limit: limit.fullness)
     if not fullest.holds:
         return f"It does not fit. The worst is {fullest}."
@@ -80,7 +94,7 @@ def _binding_limit(speed: Performance, options: DesignOptions, device: Device, p
 
     larger = dataclasses.replace(design, inp_par=design.inp_par + 1)
     needed = sum(placement.used, Resources()) * (larger.inp_par / design.inp_par)
-    limits = memory_limits(performance(larger, device.hbm, speed.mhz), device)
+    limits = memory_limits(larger.axi_masters, performance(larger, device.hbm, speed.mhz).hbm_gbps, device)
     limits += resource_limits(needed, card_budget(device), "on the card")
     binding = max(limits, key=lambda limit: limit.fullness)
     most = f"{counted(design.inp_par, 'copy is', 'copies are')} the most that fit"

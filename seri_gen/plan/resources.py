@@ -10,8 +10,7 @@ import json
 from importlib import resources
 
 from seri_gen.kernels.block import Block
-from seri_gen.kernels.design import Design
-from seri_gen.kernels.topology import LOAD, STORE, Topology
+from seri_gen.kernels.network import Network
 from seri_gen.plan.amounts import Resources
 from seri_gen.plan.features import features, kind
 
@@ -44,7 +43,7 @@ def estimate(block: Block) -> Resources:
     return _by_module[block.module_name]
 
 
-def stage_resources(design: Design) -> dict[str, Resources]:
+def stage_resources(network: Network) -> dict[str, Resources]:
     """Of one instance of each stage, upstream first."""
-    topology = Topology(design)
-    return {stage: estimate(topology.make(stage)) for stage in (LOAD, *topology.lane.kernels, STORE)}
+    stages = dict.fromkeys(instance.stage for instance in network.instances)
+    return {stage: estimate(network.make(stage)) for stage in stages}

@@ -7,8 +7,9 @@ import itertools
 from collections.abc import Iterator
 
 from seri_gen.chem.quartet_class import QuartetClass
+from seri_gen.kernels.contracted import commands
 from seri_gen.kernels.design import Design, Lane
-from seri_gen.kernels.topology import lane_topology
+from seri_gen.kernels.lane import lane_topology
 from seri_gen.plan.amounts import Resources
 from seri_gen.plan.device import Device
 from seri_gen.plan.limits import card_budget, die_limits, memory_limits
@@ -32,12 +33,16 @@ def lane_resources(lane: Lane) -> Resources:
 def _shapes(lane: Lane, options: DesignOptions, device: Device) -> list[Design]:
     """Copies and lanes that the memory system can serve: fastest first, then with the fewest lanes."""
     ranked = []
-    most_lanes = min(MOST_LANES, _MOST_ERIS_PER_BEAT // lane.quartet_class.bra_size)
+    most_lanes = min(
+        commands.MOST_LANES if options.contracted else MOST_LANES,
+        _MOST_ERIS_PER_BEAT // lane.quartet_class.bra_size,
+    )
     for lanes in [options.lanes] if options.lanes else range(1, most_lanes + 1):
         styles = [with_ports(lane, lanes, 1, options, device, plain=plain) for plain in (False, True)]
         for one in dict.fromkeys(styles):
             speed = performance(one, device.hbm, options.mhz or DEFAULT_MHZ)
-            most = int(min(limit.allowed // limit.used for limit in memory_limits(speed, device)))
+            limits = memory_limits(one.axi_masters, speed.hbm_gbps, device)
+            most = int(min(limit.allowed // limit.used for limit in limits))
             # Lanes that wait for their ports are a last resort, and more of them would only take up room.
             is_slow = speed.cycles_per_group > lane.period_cycles
             if is_slow and not (options.lanes or lanes == 1):
@@ -65,7 +70,7 @@ def _candidates(lanes: list[Lane], options: DesignOptions, device: Device) -> It
         if fitting := [lane for lane in lanes if used[lane].fullness(budget) <= 1 - HEADROOM]:
             lane = min(fitting, key=lambda lane: _crowding(used[lane], budget))
             splits = dict.fromkeys(split_further(lane, options)) if count <= _SPLIT_UP_TO_LANES else [lane]
-            yield from (dataclasses.replace(shape, lane=split) for split in splits)
+            yield from (shape.with_lane(split) for split in splits)
 
 
 def _crowding(used: Resources, budget: Resources) -> float:

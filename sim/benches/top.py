@@ -98,7 +98,8 @@ class _Host:
         for memory, buffer in zip(self.memories, job["buffers"], strict=True):
             memory.load(buffer)
             await self._control.write_qword(memory.master["pointer_offset"], buffer["base"])
-        await self._control.write_dword(self._bench["groups_offset"], job["groups"])
+        for offset, value in job["scalars"]:
+            await self._control.write_dword(offset, value)
         if self._interrupt.value:
             raise CheckError("the interrupt is high before the job has started")
         started = cocotb.start_soon(self._control.write_dword(Register.CONTROL, ControlBit.START))

@@ -63,7 +63,8 @@ class BufferVectors(TypedDict):
 
 
 class JobVectors(TypedDict):
-    groups: int
+    #: The offset and the value of each argument that is not a pointer.
+    scalars: list[tuple[int, int]]
     #: One for each master.
     buffers: list[BufferVectors]
     #: The job is cut short by a reset, soon after the first transfer on this channel.
@@ -79,7 +80,6 @@ class TopBench(TypedDict):
     patience_cycles: int
     pauses: bool
     control_bus: str
-    groups_offset: int
     masters: list[MasterPort]
     jobs: list[JobVectors]
 

@@ -40,9 +40,9 @@ def mutations(data, count, seed):
 def forged(body, blocks=1, **changes):
     """A container around `body` whose checksums are right."""
     (section,) = CompressedFile(compress(ERIS, 1e-10))._sections
-    chunks = (Chunk(len(container.HEADER), len(body), blocks, zlib.crc32(body)),)
+    chunks = (Chunk(len(container.header()), len(body), blocks, zlib.crc32(body)),)
     return (
-        container.HEADER
+        container.header()
         + body
         + container.ending([dataclasses.replace(section, **{"chunks": chunks} | changes)])
     )
@@ -144,7 +144,7 @@ def test_a_small_file_of_endless_zeros_is_not_unpacked(tmp_path):
     one = compress(np.zeros((13, 10, 10, 10, 10)), 1e-10)
     (section,), body, copies = CompressedFile(one)._sections, body_of(one), 300_000
     data = (
-        container.HEADER
+        container.header()
         + body * copies
         + container.ending([dataclasses.replace(section, chunks=section.chunks * copies)])
     )
@@ -160,6 +160,6 @@ def test_a_small_file_of_endless_zeros_is_not_unpacked(tmp_path):
 
 def test_a_later_version_asks_for_an_upgrade():
     data = bytearray(compress(ERIS, 1e-10))
-    data[len(container.MAGIC)] += 1
-    with pytest.raises(InputError, match=r"version 2.*upgrade"):
+    data[len(container.MAGIC)] = container.FORMAT_VERSION + 1
+    with pytest.raises(InputError, match=r"version 3.*upgrade"):
         decompress(data)

@@ -11,7 +11,6 @@ from seri_gen.chem.quartets import random_quartets
 from seri_gen.chem.reference import reference_eris
 from seri_gen.export.vectors import SEED, vector_job
 from seri_gen.kernels.record import make_records, record_fields
-from seri_gen.kernels.top import top_name
 from tests.export.exported import edited, export_into, make, spread_plan, tiny_plan
 from tests.sim.icarus import needs_icarus
 
@@ -38,7 +37,7 @@ def test_it_passes(folder, tiny):
     for export, plan in ((folder, spread_plan()), (tiny, tiny_plan())):
         result = make(export, "testbench")
         assert result.returncode == 0, result.stdout
-        assert f"PASS: {vector_job(plan.design).quartets} quartets" in result.stdout
+        assert f"PASS: {vector_job(plan.design).contents}" in result.stdout
 
 
 @needs_icarus
@@ -73,7 +72,7 @@ def test_it_fails_on_a_corrupted_vector(tiny, tmp_path, master, word, corrupt, m
     ],
 )
 def test_it_fails_on_a_faulty_kernel(tiny, tmp_path, forced, message):
-    top = f"rtl/{top_name(tiny_plan().design)}.v"
+    top = f"rtl/{tiny_plan().network.name}.v"
     assert message in failure(edited(tiny, tmp_path, top, "endmodule", f"initial force {forced};\nendmodule"))
 
 
@@ -106,7 +105,8 @@ def read_items(folder, design, direction, copy, groups):
 def test_the_documented_layout_decodes_the_vectors(folder):
     design, lane = json.loads((folder / "design.json").read_text()), spread_plan().design.lane
     job, result, record = vector_job(spread_plan().design), design["result"], design["record"]
-    quartets = random_quartets(lane.quartet_class, job.quartets, SEED)
+    groups = job.scalars["groups"]
+    quartets = random_quartets(lane.quartet_class, int(job.contents.split()[0]), SEED)
     records, exact = make_records(lane, quartets), reference_eris(lane.quartet_class, quartets)
     lanes, beat_count = design["parameters"]["lanes"], result["beats_per_quartet"]
     count, width, piece = (
@@ -114,11 +114,9 @@ def test_the_documented_layout_decodes_the_vectors(folder):
     )
 
     for copy in range(design["parameters"]["inp_par"]):
-        inputs, outputs = (
-            list(read_items(folder, design, way, copy, job.groups)) for way in ("read", "write")
-        )
-        for group, n in np.ndindex(job.groups, lanes):
-            quartet = (copy * job.groups + group) * lanes + n
+        inputs, outputs = (list(read_items(folder, design, way, copy, groups)) for way in ("read", "write"))
+        for group, n in np.ndindex(groups, lanes):
+            quartet = (copy * groups + group) * lanes + n
             items, size = inputs[group * record["beats_per_quartet"] :], record["beat_bits"]
             own = sum(bits(items[k], n * size, size) << k * size for k in range(record["beats_per_quartet"]))
             fields = {

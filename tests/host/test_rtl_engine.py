@@ -11,8 +11,8 @@ from seri_gen.chem.quartets import random_quartets
 from seri_gen.export.verilog import design_verilog
 from seri_gen.host.driver import quartets_per_job, run_records
 from seri_gen.host.engines import CardEngine, ModelEngine
-from seri_gen.kernels.memory_layout import buffer_bytes, input_buffers
 from seri_gen.kernels.record import make_records
+from seri_gen.kernels.samples import record_job
 from seri_gen.sim.card import SimulatedCard, memory_model
 from tests.samples import check_contract, steady_state
 
@@ -54,14 +54,12 @@ def test_a_design_is_right_and_as_fast_as_modelled(options):
     # One card for all of these: back to back, and with a reset in the middle of a job.
     with open_card(plan, stall_probability=0.3) as card:
         engine = CardEngine(plan, card, check=True)
-        assert [len(buffer) for buffer in card.run(0, input_buffers(plan.design, records(plan, 0)), 0)] == [
-            0
-        ] * (plan.design.inp_par * plan.design.outputs.count)
+        assert [len(buffer) for buffer in card.run(record_job(plan.design, records(plan, 0)))] == [0] * (
+            plan.design.inp_par * plan.design.outputs.count
+        )
         for count in (1, 37, 2):
             np.testing.assert_array_equal(engine.compute(quartets[:count], 0).eris, calm.eris[:count])
-        groups = 100
-        job = input_buffers(plan.design, records(plan, groups * plan.design.inp_par * plan.design.lanes))
-        card.start(groups, job, buffer_bytes(plan.design, groups)[1])
+        card.start(record_job(plan.design, records(plan, 100 * plan.design.inp_par * plan.design.lanes)))
         assert not card.advance(230)
         card.reset()
         np.testing.assert_array_equal(engine.compute(quartets, 0).eris, calm.eris)
@@ -99,9 +97,9 @@ def test_work_beyond_a_channel_is_split_into_jobs():
     plan, sizes = make_plan(**SMALL), []
 
     class Watched:
-        def run(self, groups, inputs, output_bytes):
-            sizes.append(max(output_bytes, *map(len, inputs)))
-            return card.run(groups, inputs, output_bytes)
+        def run(self, job):
+            sizes.append(max(*job.output_bytes, *map(len, job.inputs)))
+            return card.run(job)
 
     with open_card(plan) as card:
         whole = run_records(card, plan.design, records(plan, 500), plan.device.hbm.channel_bytes)

@@ -14,10 +14,9 @@ from seri_gen.export.project import generate
 from seri_gen.host.batches import run_on_card
 from seri_gen.host.engines import ModelEngine
 from seri_gen.host.xrt import XrtCard
+from seri_gen.kernels.lane import lane_topology
 from seri_gen.kernels.memory_layout import from_buffers, output_buffers
 from seri_gen.kernels.prep import record_beats, record_from_stream
-from seri_gen.kernels.top import masters
-from seri_gen.kernels.topology import lane_topology
 from tests.export.exported import spread_plan, tiny_plan
 from tests.host.stand_in_pyxrt import CARDS, stand_in_pyxrt
 
@@ -45,7 +44,7 @@ def modelled_job(design, groups, inputs):
     layout, topology = record_beats(design.lane), lane_topology(design.lane)
     beats = from_buffers(design, inputs, layout, design.inputs, groups)
     records = record_from_stream(design.lane, beats)
-    return output_buffers(design, topology.model(records)[topology.links[-1].source])
+    return output_buffers(design, topology.results(topology.from_records(records)))
 
 
 @pytest.fixture
@@ -56,7 +55,7 @@ def jobs(plan, monkeypatch):
     def hardware(arguments):
         seen.append(arguments)
         inputs, outputs = (
-            [arguments[master.name] for master in masters(plan.design) if master.is_output == side]
+            [arguments[master.name] for master in plan.network.masters if master.is_output == side]
             for side in (False, True)
         )
         written = modelled_job(plan.design, arguments["groups"], inputs)
@@ -87,7 +86,7 @@ def test_work_beyond_a_channel_is_split_into_jobs(plan, quartets, xclbin, jobs):
     eris, _ = run_on_card(small, quartets, xclbin)
     np.testing.assert_array_equal(eris, ModelEngine(plan).compute(quartets, 0).eris)
     assert len(jobs) > 1
-    assert max(len(job[master.name]) for job in jobs for master in masters(plan.design)) <= 1024
+    assert max(len(job[master.name]) for job in jobs for master in plan.network.masters) <= 1024
 
 
 def test_no_quartets_start_no_job(plan, quartets, xclbin, jobs):

@@ -1,6 +1,7 @@
 """The structure of whole designs."""
 
 import dataclasses
+import re
 from collections import Counter
 
 import pytest
@@ -68,3 +69,11 @@ def test_copies_share_their_modules():
     one = make_design("ssss", bp_bypass=True)
     single, several = (design_verilog(dataclasses.replace(one, inp_par=n), {}) for n in (1, 5))
     assert len(several.modules) == len(single.modules)
+
+
+def test_no_memory_has_a_transparent_read_port():
+    """Vivado 2024.2 is reported to build them wrongly."""
+    top = Accelerator(make_plan("ssss", contracted=True, inp_par=1, lanes=1).design, {})
+    rtlil = "".join(module.rtlil for module in Library(top).modules.values())
+    masks = re.findall(r"TRANSPARENCY_MASK \d+'([01]*)", rtlil)
+    assert len(masks) > 5 and not any("1" in mask for mask in masks)

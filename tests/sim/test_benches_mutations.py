@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from seri_gen.export.verilog import design_verilog, to_verilog
-from seri_gen.kernels import compress, gq, memory_io, prep, rr
+from seri_gen.kernels import compress, gq, memory_io, prep, rr, samples
 from seri_gen.kernels.arith.formats import FloatFormat
 from seri_gen.kernels.cells import Select
 from seri_gen.kernels.dataflow.graph import Function
 from seri_gen.kernels.dataflow.pipeline import Pipeline
-from seri_gen.kernels.topology import STORE, Topology, lane_topology
-from seri_gen.sim import stimulus
-from seri_gen.sim.stimulus import argument_offsets
+from seri_gen.kernels.lane import lane_topology
+from seri_gen.kernels.network import STORE
+from seri_gen.kernels.topology import Topology
 from seri_gen.sim.testbench import run_benches
 from tests.designs import make_design
 from tests.sim.icarus import needs_icarus
@@ -145,16 +145,16 @@ def test_a_store_that_ignores_back_pressure_fails_only_when_writes_are_blocked()
 
 
 def test_the_top_is_driven_through_the_offsets_given():
-    offsets = argument_offsets(SMALLEST)
+    offsets = Topology(SMALLEST).argument_offsets
     offsets["eris0"] += 8
     assert "outside the buffer" in failures(SMALLEST, ["top_one_quartet"], offsets=offsets)["top_one_quartet"]
 
 
 def test_pastri_exposes_a_fault_that_the_rtl_and_its_model_share(monkeypatch):
-    make_records = stimulus.make_records
+    make_records = samples.make_records
     # The last field is the prefactor, and this bit of it is worth 4 to 8 ε.
     fault = np.array([0, 1 << 9], np.uint32)
-    monkeypatch.setattr(stimulus, "make_records", lambda *given: make_records(*given) ^ fault)
+    monkeypatch.setattr(samples, "make_records", lambda *given: make_records(*given) ^ fault)
     found = failures(SMALLEST, ["gq0", "compress", "top_many_quartets"])
     assert list(found) == ["compress", "top_many_quartets"]
     assert all("differs from PaSTRI's decoding" in message for message in found.values())

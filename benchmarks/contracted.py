@@ -1,0 +1,90 @@
+"""The figures of docs/contracted.md: what benzene sends to the card, and the size of each design.
+
+With `--synth`, every design is synthesised too, which takes about an hour.
+"""
+
+from __future__ import annotations
+
+import statistics
+import sys
+from collections.abc import Iterator
+
+from figures import Figure, markdown, report
+from molecules import MOLECULES
+from pyscf import gto
+
+from seri_gen import make_plan, synth
+from seri_gen.chem.mole import mole_shells
+from seri_gen.chem.quartet_class import CANONICAL_CLASSES, QuartetClass
+from seri_gen.chem.symmetry import DistinctQuartets
+from seri_gen.host.molecules import DEFAULT_SCREENING, distinct_batches, screened_pairs
+from seri_gen.kernels.contracted.job import ContractedJob
+from seri_gen.kernels.record import record_fields
+from seri_gen.plan.amounts import Resources
+from seri_gen.plan.options import DesignOptions
+from seri_gen.plan.planner import Plan
+from seri_gen.plan.presets import auto_lanes
+from seri_gen.plan.projection import projected_cycles
+from seri_gen.plan.published import published_build
+
+SMALL = ("ssss", "psss", "psps")
+
+
+def benzene(plans: dict[QuartetClass, Plan]) -> tuple[int, int, int, int]:
+    """Primitive quartets, bytes sent, bytes of the same primitives' records without padding, and cycles."""
+    shells = mole_shells(gto.M(atom=MOLECULES["benzene"], basis="cc-pVDZ"))
+    layout = DistinctQuartets([shell.momentum for shell in shells], cart=False)
+    pairs_of = screened_pairs(shells, layout, DEFAULT_SCREENING)
+    primitives = sent = records = cycles = 0
+    for cls in layout.classes:
+        plan, lane = plans[cls], auto_lanes(cls, DesignOptions())[0]
+        parameters = plan.as_dict()["parameters"]
+        bra, ket = (parameters[f"{side}_contractions"] for side in ("bra", "ket"))
+        sides = pairs_of(cls.momenta[:2], bra), pairs_of(cls.momenta[2:], ket)
+        for quartets in distinct_batches(*sides, DEFAULT_SCREENING):
+            job, count = ContractedJob(plan.design, quartets), int(quartets.depths.sum())
+            primitives, sent = primitives + count, sent + job.input_bytes
+            records += count * len(record_fields(lane)) * lane.arithmetic.word.width // 8
+            cycles += projected_cycles(job, plan.device.hbm, plan.mhz)
+    return primitives, sent, records, cycles
+
+
+def figures() -> Iterator[Figure]:
+    plans = {cls: make_plan(cls, contracted=True) for cls in CANONICAL_CLASSES}
+    single = {"contracted": True, "bra_contractions": 1, "ket_contractions": 1}
+    segmented = {cls: make_plan(cls, **single) if 0 in cls.momenta else plans[cls] for cls in plans}
+
+    yield Figure("Designs that fit the U280 (modelled)", sum(p.fits for p in plans.values()), len(plans))
+    for name in SMALL:
+        cls = QuartetClass.parse(name)
+        ratio = plans[cls].performance.eris_per_cycle / published_build(cls).eris_per_cycle
+        yield Figure(f"{cls} over SERI's build (modelled)", ratio, 3)
+    for label, designs in (("default banks", plans), ("one bank", segmented)):
+        mean = statistics.geometric_mean(plan.performance.eris_per_cycle for plan in designs.values())
+        primitives, sent, records, cycles = benzene(designs)
+        yield Figure(f"{label}: primitive ERIs per cycle, geometric mean", mean)
+        yield Figure(f"{label}: benzene, millions of primitive quartets", primitives / 1e6)
+        yield Figure(f"{label}: benzene, projected ms", cycles / plans[cls].mhz / 1e3)
+        if designs is plans:
+            yield Figure("Benzene, MB sent", sent / 1e6)
+            yield Figure("Benzene, MB with host-made roots", records / 1e6)
+            yield Figure("Ratio", records / sent, 50)
+
+    rows, is_synthesised = [], "--synth" in sys.argv
+    for cls, plan in plans.items():
+        used, card = plan.resources, sum(plan.device.slrs, Resources())
+        if is_synthesised:
+            result = synth(plan)
+            used = result.resources
+            yield Figure(f"{cls}: fullest budget (synthesised)", max(x.fullness for x in result.limits), 0, 1)
+            yield Figure(f"{cls}: LUT levels", result.logic_levels, 0, 6)
+        shares = (f"{getattr(used, name) / getattr(card, name):.0%}" for name in ("lut", "dsp", "bram36"))
+        speeds = (f"{p.performance.eris_per_cycle:.0f}" for p in (plan, segmented[cls]))
+        rows.append([cls, f"{plan.design.inp_par} × {plan.design.lanes}", *speeds, *shares])
+    print(
+        markdown(["Class", "Copies × lanes", "ERIs per cycle", "With one bank", "LUT", "DSP", "BRAM"], rows)
+    )
+
+
+if __name__ == "__main__":
+    sys.exit(report(figures()))

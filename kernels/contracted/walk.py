@@ -1,0 +1,196 @@
+"""Walk: holds the two pair tables, and steps through the primitives of each couple."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import stream
+
+from seri_gen.kernels.arith.formats import Bits
+from seri_gen.kernels.block import Block
+from seri_gen.kernels.cells import Ram
+from seri_gen.kernels.contracted.commands import (
+    ADDRESS_BITS,
+    COUPLE_BITS,
+    COUPLE_WIDTHS,
+    HEAD_BITS,
+    KIND_BITS,
+    SHAPE_WIDTHS,
+    SIDES,
+    TABLE_DEPTH,
+    Kind,
+    coefficient_fields,
+    command_beats,
+    entry_fields,
+    entry_widths,
+    entry_words,
+)
+from seri_gen.kernels.contracted.roots import roots_function
+from seri_gen.kernels.counters import pulse_after
+from seri_gen.kernels.design import ContractedLane
+from seri_gen.kernels.kernel import Beats, Kernel
+from seri_gen.kernels.logic import split, wire
+from seri_gen.kernels.memory_io import Load
+from seri_gen.kernels.streams import NEVER_BLOCK_RAM, Fifo, Stream, fork, through, transfer
+
+T = TypeVar("T")
+
+
+def weight_fields(lane: ContractedLane) -> dict[str, int]:
+    """The widths of what Contract needs with each primitive quartet, by name."""
+    fields = {}
+    for side, name in enumerate(SIDES):
+        coefficients = coefficient_fields(lane, side)
+        fields |= {f"{name}_{field}": lane.arithmetic.word.width for field in coefficients}
+        fields |= {f"{name}_further": (len(coefficients) - 1).bit_length()} if coefficients else {}
+    return fields | {"is_last": 1}
+
+
+def weight_beats(lane: ContractedLane) -> Beats:
+    return Beats(list(weight_fields(lane).values()), 1)
+
+
+class Commands(Load):
+    """Reads a copy's command words and offers each to all of its lanes."""
+
+    def _hand_out(self, m: Module, items: Stream) -> None:
+        word, is_couples = items.payload, items.payload[:KIND_BITS] == Kind.COUPLES
+        couples = split(word[HEAD_BITS:], [COUPLE_BITS] * len(self.o))
+        own = [Mux(is_couples, couple, couples[0]) for couple in couples]
+        fork(m, items, self.o, [Cat(word[:HEAD_BITS], c, word[HEAD_BITS + COUPLE_BITS :]) for c in own])
+
+    @staticmethod
+    def item_bits(lanes: int, beats: Beats) -> int:
+        return beats.bits
+
+
+class Walk(Kernel):
+    """Obeys a command a cycle. A couple then takes a cycle for each primitive quartet, the ket fastest.
+
+    `o0` has the two entries, for Roots, and `o1` their coefficients, for Contract. Commands take effect
+    in order, so a table may be written again as soon as the couples that use it have been sent.
+    """
+
+    def __init__(self, lane: ContractedLane) -> None:
+        self.lane = lane
+        self._names = [list(roots_function(lane).inputs), list(weight_fields(lane))]
+        outputs = [Beats(roots_function(lane).input_widths, 1), weight_beats(lane)]
+        super().__init__(
+            [command_beats(lane)], outputs, label="walk", parameters=(lane.command_bits, self._names, outputs)
+        )
+
+    @property
+    def gathered_bits(self) -> int:
+        """Of the pieces of the longer entry."""
+        return max(entry_words(self.lane, side) for side in range(2)) * (self.lane.command_bits - KIND_BITS)
+
+    def _table(self, side: int) -> Ram:
+        return Ram(sum(entry_widths(self.lane, side)), TABLE_DEPTH, in_block_ram=True)
+
+    def _queue(self) -> Fifo:
+        """Lets the lanes of a copy run apart."""
+        return Fifo(self.lane.command_bits, 32, NEVER_BLOCK_RAM)
+
+    def parts(self) -> list[tuple[Block, int]]:
+        return [(self._queue(), 1), (self._table(0), 1), (self._table(1), 1)]
+
+    def _by_name(self, entries: Sequence[Sequence[T]], further: Sequence[T], is_last: T) -> dict[str, T]:
+        fields = {"is_last": is_last}
+        for side, name in enumerate(SIDES):
+            names = (f"{name}_{field}" for field in entry_fields(self.lane, side))
+            fields |= dict(zip(names, entries[side], strict=True)) | {f"{name}_further": further[side]}
+        return fields
+
+    def _write(self, m: Module, commands: Stream, tables: Sequence[Ram]) -> None:
+        """A cycle after the last piece, which keeps it apart from the reads before and after it."""
+        kind, piece = commands.payload[:KIND_BITS], commands.payload[KIND_BITS:]
+        words = [entry_words(self.lane, side) for side in range(2)]
+        pieces = Signal(self.gathered_bits, reset_less=True)
+        with m.If(transfer(commands)):
+            m.d.sync += pieces.eq(Cat(pieces[len(piece) :], piece))
+        for name, table, count, own in zip(SIDES, tables, words, (Kind.BRA, Kind.KET), strict=True):
+            entry = pieces[-count * len(piece) :]
+            m.d.comb += [
+                table.write.eq(pulse_after(m, transfer(commands) & (kind == own), f"write_{name}")),
+                table.write_address.eq(entry[:ADDRESS_BITS]),
+                table.write_data.eq(entry[ADDRESS_BITS:]),
+            ]
+
+    def build(self, m: Module) -> None:
+        commands = through(m, self.i0, self._queue(), "queue")
+        tables = [self._table(side) for side in range(2)]
+        m.submodules.bra_table, m.submodules.ket_table = tables
+        self._write(m, commands, tables)
+
+        offer = stream.Signature(0).create(path=("offer",))
+        couple = Signal(sum(SHAPE_WIDTHS) + COUPLE_BITS, reset_less=True)
+        *further, _, bra_last, ket_first, ket_last = split(couple, SHAPE_WIDTHS + COUPLE_WIDTHS)
+        bra, ket = (Signal(ADDRESS_BITS, name=f"{name}_address", reset_less=True) for name in SIDES)
+        # Each is worked out a step ahead, which keeps the comparisons out of the handshakes.
+        is_walking, bra_ends, ket_ends = Signal(), Signal(), Signal()
+        has_room = wire(m, offer.ready | ~offer.valid, "has_room")
+        m.d.comb += commands.ready.eq(~is_walking | (has_room & bra_ends & ket_ends))
+        with m.If(commands.ready):
+            first, last, *ket_range = split(commands.payload[HEAD_BITS:], COUPLE_WIDTHS)
+            m.d.sync += [
+                is_walking.eq(commands.valid & (commands.payload[:KIND_BITS] == Kind.COUPLES)),
+                couple.eq(commands.payload[KIND_BITS:]),
+                Cat(bra, ket).eq(Cat(first, ket_range[0])),
+                Cat(bra_ends, ket_ends).eq(Cat(first == last, ket_range[0] == ket_range[1])),
+            ]
+        with m.Elif(has_room & ket_ends):
+            m.d.sync += [bra.eq(bra + 1), bra_ends.eq(bra + 1 == bra_last)]
+            m.d.sync += [ket.eq(ket_first), ket_ends.eq(ket_first == ket_last)]
+        with m.Elif(has_room):
+            m.d.sync += [ket.eq(ket + 1), ket_ends.eq(ket + 1 == ket_last)]
+
+        late = Signal(1 + sum(SHAPE_WIDTHS), reset_less=True)
+        with m.If(has_room):
+            m.d.sync += [offer.valid.eq(is_walking), late.eq(Cat(bra_ends & ket_ends, *further))]
+        for table, address in zip(tables, (bra, ket), strict=True):
+            m.d.comb += [table.read.eq(has_room), table.read_address.eq(address)]
+        entries = [split(table.read_data, entry_widths(self.lane, side)) for side, table in enumerate(tables)]
+        fields = self._by_name(entries, split(late[1:], SHAPE_WIDTHS), late[0])
+        fork(m, offer, self.o, [self._payload(fields, n) for n in range(2)])
+
+    def _payload(self, fields: Mapping[str, Value], output: int) -> Value:
+        widths = self.outputs[output].widths
+        return Cat(fields[name][:width] for name, width in zip(self._names[output], widths, strict=True))
+
+    def primitives(self, tables: Sequence[Bits], shapes: Bits, addresses: Bits) -> list[Bits]:
+        """The outputs for some couples, from `[field][entry]`, `[couple][side]` and `[couple][address]`."""
+        bra_first, bra_last, ket_first, ket_last = addresses.T
+        ket_counts = ket_last - ket_first + 1
+        depths = (bra_last - bra_first + 1) * ket_counts
+        couple = np.repeat(np.arange(len(depths)), depths)
+        step = np.arange(len(couple)) - (np.cumsum(depths) - depths)[couple]
+        bra, ket = np.divmod(step, ket_counts[couple])
+        entries = [list(tables[0][:, bra_first[couple] + bra]), list(tables[1][:, ket_first[couple] + ket])]
+        fields = self._by_name(entries, list(shapes[couple].T - 1), step == depths[couple] - 1)
+        return [np.array([fields[name] for name in names], np.int64) for names in self._names]
+
+    def model(self, *inputs: Bits) -> list[Bits]:
+        def fields(number: int, widths: Sequence[int]) -> list[int]:
+            starts = np.cumsum([0, *widths]).tolist()
+            return [number >> start & (1 << width) - 1 for start, width in zip(starts, widths, strict=False)]
+
+        piece_bits, pieces = self.lane.command_bits - KIND_BITS, []
+        tables = [np.zeros((len(entry_widths(self.lane, side)), TABLE_DEPTH), np.int64) for side in range(2)]
+        walked = [[np.empty((len(names), 0), np.int64) for names in self._names]]
+        for word in np.ascontiguousarray(inputs[0].T, "<u4"):
+            piece, kind = divmod(int.from_bytes(word.tobytes(), "little"), 1 << KIND_BITS)
+            pieces.append(piece)
+            if kind == Kind.COUPLES:
+                couple = np.array([fields(piece, SHAPE_WIDTHS + COUPLE_WIDTHS)])
+                walked.append(self.primitives(tables, couple[:, :2] + 1, couple[:, 2:]))
+            elif kind != Kind.PIECE:
+                side = int(kind == Kind.KET)
+                entry = sum(
+                    p << n * piece_bits for n, p in enumerate(pieces[-entry_words(self.lane, side) :])
+                )
+                address, *values = fields(entry, [ADDRESS_BITS, *entry_widths(self.lane, side)])
+                tables[side][:, address] = values
+        return [np.concatenate(parts, axis=1) for parts in zip(*walked, strict=True)]

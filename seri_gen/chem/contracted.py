@@ -1,0 +1,97 @@
+"""Contracted shells placed in space, and which of them share their primitives."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from seri_gen.chem.basis import atom_contractions
+from seri_gen.chem.molecule import Molecule
+from seri_gen.chem.quartet_class import MAX_MOMENTUM
+from seri_gen.chem.quartets import MAX_DISTANCE_BOHR, MAX_EXPONENTS, MIN_EXPONENT
+from seri_gen.chem.shells import shell_letter
+from seri_gen.errors import InputError
+
+Position = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Shell:
+    """One contraction. Its coefficients multiply primitives of libint's norm."""
+
+    momentum: int
+    center: Position  # bohr
+    exponents: tuple[float, ...]
+    coefficients: tuple[float, ...]
+
+
+def molecule_shells(
+    molecule: Molecule, basis: str | os.PathLike[str] | None, *, drop_high_shells: bool = False
+) -> tuple[list[Shell], list[str]]:
+    """The shells, each of unit norm, by atom and then by l, and notes for the user."""
+    by_atom, notes = atom_contractions(molecule, basis, drop_high_shells=drop_high_shells)
+    shells = []
+    for symbol, (x, y, z), contractions in zip(
+        molecule.symbols, molecule.coords_bohr.tolist(), by_atom, strict=True
+    ):
+        for found in contractions:
+            exponents, coefficients = np.array(found.exponents), np.array(found.coefficients)
+            roots = np.sqrt(exponents)
+            overlaps = (2 * np.outer(roots, roots) / np.add.outer(exponents, exponents)) ** (
+                found.momentum + 1.5
+            )
+            if not (norm_squared := coefficients @ overlaps @ coefficients) > 0:
+                raise InputError(f"a {shell_letter(found.momentum)} shell of {symbol} has no norm")
+            scaled = tuple((coefficients / np.sqrt(norm_squared)).tolist())
+            shells.append(Shell(found.momentum, (x, y, z), found.exponents, scaled))
+            check_shell(shells[-1], f"on {symbol}")
+    return shells, notes
+
+
+def check_shell(shell: Shell, where: str) -> None:
+    """Refuse a shell outside the range of the accuracy guarantee. `where` is as in "on O"."""
+    letter = shell_letter(shell.momentum)
+    if shell.momentum > MAX_MOMENTUM:
+        limit = f"{shell_letter(MAX_MOMENTUM)} (l = {MAX_MOMENTUM})"
+        raise InputError(f"the basis has {letter} shells {where}, and the limit is {limit}")
+    for exponent in shell.exponents:
+        if not MIN_EXPONENT <= exponent <= MAX_EXPONENTS[shell.momentum]:
+            raise InputError(
+                f"exponent {exponent:.9g} {where} is outside the supported range for {letter} shells, "
+                f"{MIN_EXPONENT:g} to {MAX_EXPONENTS[shell.momentum]:g}"
+            )
+    if not np.isfinite(shell.coefficients).all():
+        raise InputError(f"a coefficient of the {letter} shells {where} is not finite")
+    if not (distance := np.linalg.norm(shell.center)) <= MAX_DISTANCE_BOHR:
+        raise InputError(
+            f"the shells {where} are {distance:.9g} bohr from the origin; "
+            f"the limit is {MAX_DISTANCE_BOHR:g} bohr"
+        )
+
+
+def general_shells(shells: Sequence[Shell]) -> list[int]:
+    """For each shell, a number that it has in common with those that are best summed beside it.
+
+    Those are contractions of one centre and l that share primitives. A free primitive that a contraction
+    also has is cheaper to compute again than to give accumulators, unless it is the second s function.
+    """
+    numbers, by_place = list(range(len(shells))), defaultdict(list)
+    for n, shell in enumerate(shells):
+        by_place[shell.momentum, shell.center].append(n)
+    for (momentum, _), members in by_place.items():
+        groups: list[list[int]] = []
+        for n in sorted(members, key=lambda n: -len(shells[n].exponents)):
+            own = set(shells[n].exponents)
+            for group in groups:
+                is_shared = 2 * len(own & set(shells[group[0]].exponents)) > len(own)
+                if is_shared and (len(own) > 1 or (momentum == 0 and len(group) == 1)):
+                    group.append(n)
+                    numbers[n] = group[0]
+                    break
+            else:
+                groups.append([n])
+    return numbers

@@ -1,0 +1,215 @@
+"""Pairs of contracted shells as lists of primitive pairs, and the quartets that two such lists make."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seri_gen.chem.contracted import Shell, general_shells
+from seri_gen.chem.quartet_class import QuartetClass
+from seri_gen.chem.quartets import Quartets
+from seri_gen.chem.reference import reference_eris
+
+Indices = NDArray[np.int64]
+
+_INTEGRALS_PER_CHUNK = 1 << 21
+
+
+def runs(starts: Indices, counts: Indices) -> Indices:
+    """`range(start, start + count)` of each run, joined."""
+    return np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+
+
+def chunks(sizes: Indices, most: int) -> Iterator[slice]:
+    """Consecutive items whose sizes add up to at most `most`, or else a single one."""
+    ends, start = np.cumsum(sizes), 0
+    while start < len(sizes):
+        stop = max(start + 1, int(np.searchsorted(ends, ends[start] - sizes[start] + most, "right")))
+        yield slice(start, stop)
+        start = stop
+
+
+@dataclass(frozen=True, eq=False)
+class ShellPairs:
+    """Pairs of one kind, such as dp. Those that share their primitive pairs form a family.
+
+    A family's members are its columns of coefficients. Its primitive pairs are consecutive rows.
+    """
+
+    momenta: tuple[int, int]
+    #: For each pair.
+    family: Indices
+    column: Indices
+    #: For each family: its rows, and its members.
+    depths: Indices
+    counts: Indices
+    #: For each row.
+    centers: np.ndarray  # (rows, 2, 3) bohr
+    exponents: np.ndarray  # (rows, 2)
+    coefficients: np.ndarray  # (rows, most members), padded with zeros
+    #: For each row, the largest √(ab|ab). By Schwarz's inequality, |(ab|cd)| is at most a product of two.
+    bounds: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.family)
+
+    @cached_property
+    def starts(self) -> Indices:
+        return np.cumsum(self.depths) - self.depths
+
+    @cached_property
+    def row_family(self) -> Indices:
+        return np.repeat(np.arange(len(self.depths)), self.depths)
+
+    @cached_property
+    def member_bounds(self) -> np.ndarray:
+        """`[family][column]`: bounds like those of the rows, for the contracted pairs."""
+        return np.add.reduceat(np.abs(self.coefficients) * self.bounds[:, None], self.starts)
+
+    def screened(self, negligible: float) -> ShellPairs:
+        """Without primitive pairs that together add less than `negligible` to any member's bound."""
+        shares = np.abs(self.coefficients).max(axis=1) * self.bounds * self.depths[self.row_family]
+        kept = shares >= negligible
+        kept[self.starts[~np.logical_or.reduceat(kept, self.starts)]] = True
+        rows = {
+            name: getattr(self, name)[kept] for name in ("centers", "exponents", "coefficients", "bounds")
+        }
+        return dataclasses.replace(self, depths=np.bincount(self.row_family[kept]), **rows)
+
+
+def shell_pairs(shells: Sequence[Shell], pairs: Indices, most_members: int) -> ShellPairs:
+    """`pairs` is (n, 2), and not empty. A family of more than `most_members` is cut into several."""
+    general, by_family = general_shells(shells), defaultdict(list)
+    for n, (first, second) in enumerate(pairs.tolist()):
+        by_family[general[first], general[second]].append(n)
+    families = [
+        members[start : start + most_members]
+        for members in by_family.values()
+        for start in range(0, len(members), most_members)
+    ]
+    family, column = np.empty((2, len(pairs)), np.int64)
+    centers, exponents, coefficients, depths = [], [], [], []
+    width = max(map(len, families))
+    for number, members in enumerate(families):
+        family[members], column[members] = number, range(len(members))
+        rows = _primitive_pairs([(shells[pairs[n, 0]], shells[pairs[n, 1]]) for n in members], width)
+        centers.append([shells[n].center for n in pairs[members[0]]])
+        exponents += rows.keys()
+        coefficients += rows.values()
+        depths.append(len(rows))
+
+    momenta = shells[pairs[0, 0]].momentum, shells[pairs[0, 1]].momentum
+    by_row = np.repeat(centers, depths, axis=0), np.array(exponents)
+    sizes = np.array(depths), np.array([len(members) for members in families])
+    bounds = _schwarz_bounds(momenta, *by_row)
+    return ShellPairs(momenta, family, column, *sizes, *by_row, np.array(coefficients), bounds)
+
+
+def _primitive_pairs(
+    members: Sequence[tuple[Shell, Shell]], width: int
+) -> dict[tuple[float, float], list[float]]:
+    rows: dict[tuple[float, float], list[float]] = defaultdict(lambda: [0.0] * width)
+    for column, (a, b) in enumerate(members):
+        # On one centre and with one l, it does not matter which shell has which exponent.
+        is_symmetric = (a.center, a.momentum) == (b.center, b.momentum)
+        for alpha, first in zip(a.exponents, a.coefficients, strict=True):
+            for beta, second in zip(b.exponents, b.coefficients, strict=True):
+                rows[(beta, alpha) if is_symmetric and alpha < beta else (alpha, beta)][column] += (
+                    first * second
+                )
+    return rows
+
+
+def _schwarz_bounds(momenta: tuple[int, int], centers: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+    cls, bounds = QuartetClass(*momenta, *momenta), np.empty(len(exponents))
+    doubled = Quartets(np.tile(centers, (1, 2, 1)), np.tile(exponents, 2))
+    step = _INTEGRALS_PER_CHUNK // cls.eris_per_quartet
+    for start in range(0, len(bounds), step):
+        blocks = reference_eris(cls, doubled[start : start + step]).reshape(-1, cls.bra_size, cls.bra_size)
+        bounds[start : start + step] = np.sqrt(np.abs(np.einsum("qii->qi", blocks)).max(axis=1))
+    return bounds
+
+
+class Couples(NamedTuple):
+    #: (couples, 2): a family of the bra and one of the ket.
+    families: Indices
+    #: For each quartet, the couple that computes it.
+    of_quartet: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class ContractedQuartets:
+    """`members` is (n, 2): each quartet's pair of `bra` and pair of `ket`."""
+
+    bra: ShellPairs
+    ket: ShellPairs
+    members: Indices
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    @property
+    def quartet_class(self) -> QuartetClass:
+        return QuartetClass(*self.bra.momenta, *self.ket.momenta)
+
+    @property
+    def sides(self) -> tuple[ShellPairs, ShellPairs]:
+        return self.bra, self.ket
+
+    @cached_property
+    def couples(self) -> Couples:
+        kets = len(self.ket.depths)
+        keys = self.bra.family[self.members[:, 0]] * kets + self.ket.family[self.members[:, 1]]
+        distinct, of_quartet = np.unique(keys, return_inverse=True)
+        return Couples(np.column_stack(np.divmod(distinct, kets)), of_quartet)
+
+    @cached_property
+    def columns(self) -> tuple[Indices, Indices]:
+        """Of each quartet, in its bra's family and in its ket's."""
+        return self.bra.column[self.members[:, 0]], self.ket.column[self.members[:, 1]]
+
+    @cached_property
+    def depths(self) -> Indices:
+        """The primitive quartets of each couple."""
+        bra, ket = self.couples.families.T
+        return self.bra.depths[bra] * self.ket.depths[ket]
+
+    def primitive_rows(self, couples: slice) -> tuple[Indices, Indices]:
+        """The bra's and the ket's row of each primitive quartet of some couples, the ket fastest."""
+        (bra, ket), depths = self.couples.families[couples].T, self.depths[couples]
+        steps = np.divmod(runs(0 * depths, depths), np.repeat(self.ket.depths[ket], depths))
+        return np.repeat(self.bra.starts[bra], depths) + steps[0], np.repeat(
+            self.ket.starts[ket], depths
+        ) + steps[1]
+
+
+def contracted_reference(quartets: ContractedQuartets) -> tuple[np.ndarray, np.ndarray]:
+    """The integrals in float64, and for each quartet Σ |coefficients| · b_max over its primitives."""
+    cls, (bra, ket), of_quartet = quartets.quartet_class, quartets.sides, quartets.couples.of_quartet
+    eris, weighted = np.empty((len(quartets), cls.eris_per_quartet)), np.empty(len(quartets))
+    order = np.argsort(of_quartet, kind="stable")
+    members = np.bincount(of_quartet, minlength=len(quartets.depths))
+    ends = np.cumsum(members)
+    for couples in chunks(quartets.depths * members, _INTEGRALS_PER_CHUNK // (cls.eris_per_quartet + 32)):
+        b, k = quartets.primitive_rows(couples)
+        centers, exponents = (
+            np.hstack([getattr(bra, n)[b], getattr(ket, n)[k]]) for n in ("centers", "exponents")
+        )
+        blocks = reference_eris(cls, Quartets(centers, exponents)).reshape(len(b), -1)
+
+        own = order[ends[couples.start] - members[couples.start] : ends[couples.stop - 1]]
+        local, depths = of_quartet[own] - couples.start, quartets.depths[couples]
+        terms = runs((np.cumsum(depths) - depths)[local], depths[local])
+        columns = [np.repeat(column[own], depths[local]) for column in quartets.columns]
+        weights = bra.coefficients[b[terms], columns[0]] * ket.coefficients[k[terms], columns[1]]
+        starts = np.cumsum(depths[local]) - depths[local]
+        eris[own] = np.add.reduceat(blocks[terms] * weights[:, None], starts)
+        weighted[own] = np.add.reduceat(np.abs(blocks).max(axis=1)[terms] * np.abs(weights), starts)
+    return eris.reshape(-1, *cls.shape), weighted

@@ -1,0 +1,99 @@
+"""The quartets of a basis that eight-fold symmetry leaves distinct, and the tensor that they make.
+
+Pairs of a kind (la ≥ lb) are counted with the first shell slowest, and if la = lb only those whose first
+shell is not before the second. A canonical class counts its pairs of pairs in the same way.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numba
+import numpy as np
+
+from seri_gen.chem.pairs import Indices
+from seri_gen.chem.quartet_class import CANONICAL_CLASSES, QuartetClass
+from seri_gen.chem.spherical import function_count
+from seri_gen.errors import InputError
+
+#: PySCF's names: the whole tensor, and its lower triangles packed into one dimension.
+AOSYMS = ("s1", "s8")
+
+
+def _distinct(first: int, second: int, are_alike: bool) -> int:
+    return first * (first + 1) // 2 if are_alike else first * second
+
+
+class DistinctQuartets:
+    """Of shells with these angular momenta, in this order."""
+
+    def __init__(self, momenta: Sequence[int], cart: bool) -> None:
+        self.momenta, self.cart = tuple(momenta), cart
+        self.classes = [cls for cls in CANONICAL_CLASSES if set(cls.momenta) <= set(momenta)]
+        self._starts = np.cumsum([0, *(function_count(momentum, cart) for momentum in momenta)])
+        self.functions = int(self._starts[-1])
+
+    def pairs(self, la: int, lb: int) -> Indices:
+        """(n, 2) shells."""
+        first, second = (np.flatnonzero(np.array(self.momenta) == momentum) for momentum in (la, lb))
+        i, j = (
+            np.tril_indices(len(first)) if la == lb else np.indices((len(first), len(second))).reshape(2, -1)
+        )
+        return np.column_stack([first[i], second[j]])
+
+    def shape(self, cls: QuartetClass) -> tuple[int, ...]:
+        """Of the blocks of a class: `[quartet][a][b][c][d]`."""
+        a, b, c, d = map(self.momenta.count, cls.momenta)
+        bra, ket = _distinct(a, b, cls.la == cls.lb), _distinct(c, d, cls.lc == cls.ld)
+        quartets = _distinct(bra, ket, cls.momenta[:2] == cls.momenta[2:])
+        return quartets, *(function_count(momentum, self.cart) for momentum in cls.momenta)
+
+    @property
+    def block_bytes(self) -> int:
+        return 8 * sum(int(np.prod(self.shape(cls), dtype=object)) for cls in self.classes)
+
+    def tensor_bytes(self, aosym: str) -> int:
+        if aosym not in AOSYMS:
+            raise InputError(f"aosym is {aosym!r}; it must be {' or '.join(AOSYMS)}")
+        pairs = _distinct(self.functions, 0, True)
+        return 8 * _distinct(pairs, 0, True) + (8 * self.functions**4 if aosym == "s1" else 0)
+
+    def tensor(self, blocks: Mapping[QuartetClass, np.ndarray], aosym: str) -> np.ndarray:
+        packed = np.zeros(self.tensor_bytes("s8") // 8)
+        for cls in self.classes:
+            bra, ket = cls.momenta[:2], cls.momenta[2:]
+            _scatter(
+                blocks[cls],
+                self._starts[self.pairs(*bra)],
+                self._starts[self.pairs(*ket)],
+                bra == ket,
+                packed,
+            )
+        return packed if aosym == "s8" else _unpack(packed, self.functions)
+
+
+@numba.njit(cache=True, inline="always")
+def _triangle(i: int, j: int) -> int:
+    return max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
+
+
+@numba.njit(cache=True)
+def _scatter(blocks: np.ndarray, bras: Indices, kets: Indices, are_alike: bool, packed: np.ndarray) -> None:
+    quartet = 0
+    for p in range(len(bras)):
+        for q in range(p + 1 if are_alike else len(kets)):
+            for a, b, c, d in np.ndindex(blocks.shape[1:]):
+                bra, ket = (
+                    _triangle(bras[p, 0] + a, bras[p, 1] + b),
+                    _triangle(kets[q, 0] + c, kets[q, 1] + d),
+                )
+                packed[_triangle(bra, ket)] = blocks[quartet, a, b, c, d]
+            quartet += 1
+
+
+@numba.njit(cache=True)
+def _unpack(packed: np.ndarray, functions: int) -> np.ndarray:
+    tensor = np.empty((functions, functions, functions, functions))
+    for i, j, k, l in np.ndindex(tensor.shape):
+        tensor[i, j, k, l] = packed[_triangle(_triangle(i, j), _triangle(k, l))]
+    return tensor

@@ -1,0 +1,96 @@
+"""PySCF on the accelerator's integrals. One-electron integrals and the SCF loop stay PySCF's."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from seri_gen.chem.mole import Mole, import_pyscf, is_mole, mole_shells
+from seri_gen.errors import InputError
+from seri_gen.host.architectures import make_backend
+from seri_gen.host.molecules import DEFAULT_SCREENING, MoleculeIntegrals, compute_molecule
+from seri_gen.plan.options import design_options
+
+
+def _computer(
+    engine: str, screening: float, config: str | os.PathLike[str] | None, options: dict[str, Any]
+) -> Callable[[Mole, str], MoleculeIntegrals]:
+    """Bad options are refused now, not when PySCF first asks for an integral."""
+    chosen = design_options(config, options)
+    make_backend(engine, chosen)
+
+    def compute(mol: Mole, aosym: str) -> MoleculeIntegrals:
+        return compute_molecule(
+            mole_shells(mol), bool(mol.cart), make_backend(engine, chosen), screening, aosym
+        )
+
+    return compute
+
+
+def eri_tensor(
+    mol: Mole,
+    aosym: str = "s1",
+    *,
+    engine: str = "rtl",
+    screening: float = DEFAULT_SCREENING,
+    config: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> np.ndarray:
+    """What `mol.intor("int2e", aosym=aosym)` gives, for "s1" or "s8". `options` are design options."""
+    if not is_mole(mol):
+        raise InputError(f"the molecule is a {type(mol).__name__}, not a PySCF Mole")
+    return _computer(engine, screening, config, options)(mol, aosym).tensor(aosym)
+
+
+class _Accelerated:
+    """Mixed into an SCF class. Setting `_eri` alone would be undone, without a word, by `reset`."""
+
+    __name_mixin__ = "SeriGen"
+    _keys = frozenset({"accelerator_figures"})
+
+    mol: Mole
+    _eri: np.ndarray | None
+    _compute: Callable[[Mole, str], MoleculeIntegrals]
+    #: `MoleculeIntegrals.as_dict` of the latest integrals.
+    accelerator_figures: dict[str, Any] | None = None
+
+    def get_jk(
+        self,
+        mol: Mole = None,
+        dm: Any = None,
+        hermi: int = 1,
+        with_j: bool = True,
+        with_k: bool = True,
+        omega: float | None = None,
+    ) -> Any:
+        if omega:
+            raise InputError("range-separated exchange is not supported: the accelerator has only 1/r")
+        if self._eri is None:
+            integrals = self._compute(mol or self.mol, "s8")
+            self._eri, self.accelerator_figures = integrals.tensor("s8"), integrals.as_dict()
+        return super().get_jk(mol, dm, hermi, with_j, with_k, omega)  # type: ignore[misc]
+
+
+def accelerate(
+    mf: Any,
+    *,
+    engine: str = "rtl",
+    screening: float = DEFAULT_SCREENING,
+    config: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Any:
+    """Make a restricted or unrestricted PySCF SCF object use the accelerator, and return it.
+
+    The integrals are computed when it first needs them, and again after its `reset`.
+    """
+    pyscf = import_pyscf()
+    if not isinstance(mf, pyscf.scf.hf.RHF | pyscf.scf.uhf.UHF):
+        raise InputError(f"a {type(mf).__name__} is not a restricted or unrestricted PySCF SCF object")
+    if getattr(mf, "with_df", None) is not None:
+        raise InputError("this SCF object uses density fitting, which needs no four-centre integrals")
+    mole_shells(mf.mol)
+    mf._compute, mf._eri = _computer(engine, screening, config, options), None
+    return mf if isinstance(mf, _Accelerated) else pyscf.lib.set_class(mf, (_Accelerated, type(mf)))
