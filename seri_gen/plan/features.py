@@ -21,7 +21,7 @@ from seri_gen.kernels.block import Block
 from seri_gen.kernels.cells import Delay, Ram, Select
 from seri_gen.kernels.contracted.contract import Contract
 from seri_gen.kernels.contracted.curves import RysCurves
-from seri_gen.kernels.contracted.walk import Walk
+from seri_gen.kernels.contracted.walk import Commands, Walk
 from seri_gen.kernels.control import Control
 from seri_gen.kernels.crossing import Hop
 from seri_gen.kernels.dataflow.datapath import Sequencer
@@ -212,6 +212,11 @@ def _(contract: Contract) -> Features:
 def _(end: Load | Store) -> Features:
     ports, lanes = end.ports_layout, len(end.inputs) + len(end.outputs)
     return {"fixed": 1, "lanes": lanes, "ports": ports.count, "counts_groups": ports.is_packed}
+
+
+@features.register
+def _(commands: Commands) -> Features:
+    return {"fixed": 1, "further_lanes": len(commands.outputs) - 1}
 
 
 @features.register

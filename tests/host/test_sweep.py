@@ -12,7 +12,7 @@ from seri_gen.cli import main
 from seri_gen.errors import CheckError, InputError
 from seri_gen.export.results_table import result_row
 from seri_gen.host import sweeping
-from seri_gen.host.sweep_task import Task, generator_identity, measure, one_copy, sources_digest
+from seri_gen.host.sweep_task import Task, generator_identity, measure, sources_digest
 from seri_gen.host.sweeping import sweep
 from seri_gen.plan.device import load_device
 from seri_gen.plan.options import DesignOptions
@@ -71,8 +71,8 @@ def test_one_copy_is_simulated_and_scaled_to_the_whole_design(tmp_path, capsys):
 def test_the_simulated_copy_has_the_lanes_and_ports_of_the_whole_design():
     plan = make_plan("ssss")
     assert plan.design.inp_par > 1
-    assert one_copy(plan).design == dataclasses.replace(plan.design, inp_par=1)
-    assert not any(name.startswith("copy1_") for name in one_copy(plan).slr_of)
+    assert plan.with_copies(1).design == dataclasses.replace(plan.design, inp_par=1)
+    assert not any(name.startswith("copy1_") for name in plan.with_copies(1).slr_of)
 
 
 def test_devices_may_be_repeated_or_listed_and_duplicates_count_once(tmp_path, measured):
