@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
 from amaranth import Cat, Const, Module, Value
 from numba import njit
 
 from seri_gen.kernels.arith.formats import Bits, FloatFormat, IntegerFormat
-from seri_gen.kernels.arith.operator import Operator
+from seri_gen.kernels.arith.operator import RowOperator
 from seri_gen.kernels.arith.shift import align
 from seri_gen.kernels.arith.steps import (
     Spec,
@@ -18,7 +17,6 @@ from seri_gen.kernels.arith.steps import (
     multiply_model,
     nearest_even,
     pack,
-    pack_model,
     unpack_model,
 )
 from seri_gen.kernels.logic import register, wire
@@ -27,7 +25,7 @@ _GUARD_BITS = 4
 
 
 @dataclass(frozen=True)
-class Convert(Operator):
+class Convert(RowOperator):
     """±a · 2^`power` in another format, to nearest even, in one cycle."""
 
     source: FloatFormat
@@ -61,22 +59,34 @@ class Convert(Operator):
             is_overflow=a.is_overflow,
         )
 
-    def model(self, *operands: Bits) -> Bits:
-        return _convert(operands[0], self.source.spec, self.result.spec, self.power, int(self.negate))
+    def model_rows(self, table: Bits, operands: Bits, results: Bits) -> None:
+        _convert(table, operands, results, self.source.spec, self.result.spec, self.power, int(self.negate))
 
 
 @njit(cache=True)
-def _convert(a: Bits, source: Spec, format: Spec, power: int, negate: int) -> Bits:
-    result = np.empty_like(a)
-    for n in range(len(a)):
-        sign, exponent, significand, is_zero, is_overflow = unpack_model(a[n], source)
-        scale = exponent - (source[1] - 1) + power
-        result[n] = pack_model(sign ^ negate, scale, 0 if is_zero else significand, is_overflow, True, format)
-    return result
+def _convert(
+    table: Bits, operands: Bits, results: Bits, source: Spec, format: Spec, power: int, negate: int
+) -> None:
+    """Exponent and fraction are rounded as one number. As in `pack`, the range is judged before that."""
+    source_highest, highest = (1 << source[0]) - 1, (1 << format[0]) - 1
+    rebias = (highest >> 1) - (source_highest >> 1) + power
+    least = min(max(1 - rebias, 1), source_highest) << source[1] - 1
+    too_large = min(max(highest - rebias, 1), source_highest) << source[1] - 1
+    source_sign, sign = 1 << source[0] + source[1] - 1, 1 << format[0] + format[1] - 1
+    for node in range(len(results)):
+        row = operands[0, node]
+        for n in range(table.shape[1]):
+            bits = table[row, n] ^ negate * source_sign
+            magnitude = bits & source_sign - 1
+            wide = magnitude << format[1]
+            rounded = wide + (1 << source[1] - 1) - 1 + (wide >> source[1] & 1) >> source[1]
+            packed = rounded + (rebias << format[1] - 1) | (sign if bits & source_sign else 0)
+            packed = packed if magnitude >= least else 0
+            results[node, n] = packed if magnitude < too_large else highest << format[1] - 1
 
 
 @dataclass(frozen=True)
-class ToInteger(Operator):
+class ToInteger(RowOperator):
     """The integer nearest to a · `scale`, ties away from zero, rounded once.
 
     The caller scales the product to below 2^(bits−1) − 1/2; a larger one gives a meaningless integer.
@@ -122,24 +132,31 @@ class ToInteger(Operator):
         signed = wire(m, Cat(halves, Const(0)) ^ sign.replicate(self.bits + 1), "signed")
         return register(m, (signed[1:] + signed[0])[: self.bits], "integer")
 
-    def model(self, *operands: Bits) -> Bits:
+    def model_rows(self, table: Bits, operands: Bits, results: Bits) -> None:
         guard_bits = _GUARD_BITS * (multiply_cycles(self.scale) > 1)
         formats = self.source.spec, self.scale.spec
-        return _to_integer(operands[0], operands[1], *formats, self.bits, self._dropped_bits, guard_bits)
+        _to_integer(table, operands, results, *formats, self.bits, self._dropped_bits, guard_bits)
 
 
 @njit(cache=True)
 def _to_integer(
-    a: Bits, scale: Bits, source: Spec, scale_format: Spec, bits: int, dropped: int, guard_bits: int
-) -> Bits:
-    result = np.empty_like(a)
+    table: Bits,
+    operands: Bits,
+    results: Bits,
+    source: Spec,
+    scale: Spec,
+    bits: int,
+    dropped: int,
+    guard_bits: int,
+) -> None:
     mask = (1 << bits) - 1
-    for n in range(len(a)):
-        sign, exponent, significand, is_zero, _ = unpack_model(a[n], source)
-        scale_sign, scale_exponent, factor, scale_is_zero, _ = unpack_model(scale[n], scale_format)
-        product = multiply_model(significand, factor, scale_format[1], dropped - guard_bits) >> guard_bits
-        shift = bits - 2 - exponent - scale_exponent
-        halves = 0 if is_zero or scale_is_zero or shift < 0 else product >> min(shift, 63) & mask
-        magnitude = halves + 1 >> 1
-        result[n] = (-magnitude if sign ^ scale_sign else magnitude) & mask
-    return result
+    for node in range(len(results)):
+        row, scale_row = operands[0, node], operands[1, node]
+        for n in range(table.shape[1]):
+            sign, exponent, significand, is_zero, _ = unpack_model(table[row, n], source)
+            scale_sign, scale_exponent, factor, scale_is_zero, _ = unpack_model(table[scale_row, n], scale)
+            product = multiply_model(significand, factor, scale[1], dropped - guard_bits) >> guard_bits
+            shift = bits - 2 - exponent - scale_exponent
+            halves = 0 if is_zero | scale_is_zero | (shift < 0) else product >> min(shift, 63) & mask
+            magnitude = halves + 1 >> 1
+            results[node, n] = (-magnitude if sign ^ scale_sign else magnitude) & mask

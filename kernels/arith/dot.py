@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,10 +13,11 @@ from amaranth.utils import ceil_log2
 from numba import njit
 
 from seri_gen.kernels.arith.formats import Bits, Fields, FloatFormat
-from seri_gen.kernels.arith.operator import DSP_WIDE_BITS, Operator
+from seri_gen.kernels.arith.operator import DSP_WIDE_BITS, Operator, RowOperator
 from seri_gen.kernels.arith.shift import NORMALISE_CYCLES, align, normalise
 from seri_gen.kernels.arith.steps import (
     Spec,
+    aligned_rows,
     multiply,
     multiply_cycles,
     multiply_model,
@@ -29,10 +31,16 @@ from seri_gen.kernels.logic import ceil_div, lookup, reduce_pairs, reduce_tree, 
 _CARRIED_FRACTION_BITS = DSP_WIDE_BITS - 2
 #: The tests for zero and overflow skip these bits of the exponent, and so fit one LUT each.
 _UNREAD_BITS = 2
+#: The model holds a factor in one word: significand, sign and exponent, from bit 0 and these bits on.
+#: The fields leave room for carries, so the sum of factors' words has their product's sign and exponent.
+_SIGN_BIT, _EXPONENT_BIT = 32, 34
+_SIGNIFICAND_MASK = (1 << _SIGN_BIT) - 1
+#: As exponents, these put a term below, or above, every term of ordinary factors.
+_ZERO_EXPONENT, _OVERFLOW_EXPONENT = -(1 << 16), 1 << 20
 
 
 @dataclass(frozen=True)
-class Dot(Operator):
+class Dot(RowOperator):
     """Σ Π of `terms`, each the formats of one to three factors. Operands come term by term.
 
     Products are not normalised. They are cut to `window_bits` fraction bits below the largest
@@ -150,10 +158,15 @@ class Dot(Operator):
             fraction_bits = kept
         return product.shift_right(fraction_bits - self.window_bits)
 
-    def model(self, *operands: Bits) -> Bits:
-        precisions = np.array([format.precision for format in self.operand_formats])
-        ends = np.cumsum([len(term) for term in self.terms])
-        return _dot(np.stack(operands), precisions, ends, self.window_bits, self.result.spec)
+    def model_rows(self, table: Bits, operands: Bits, results: Bits) -> None:
+        _dot(table, operands, results, self._precisions, self.window_bits, self.result.spec)
+
+    @functools.cached_property
+    def _precisions(self) -> Bits:
+        """`[term][factor]`, and 0 where a term has no more factors."""
+        return np.array(
+            [[format.precision for format in term] + [0] * (3 - len(term)) for term in self.terms]
+        )
 
 
 def _term_cycles(term: Sequence[FloatFormat]) -> int:
@@ -205,55 +218,95 @@ def _extend(value: Value, width: int) -> Value:
 
 
 @njit(cache=True)
-def _dot(operands: Bits, precisions: Bits, ends: Bits, window_bits: int, format: Spec) -> Bits:
-    """Loops over the batch are innermost, so that they vectorise."""
-    count = operands.shape[1]
-    zero_exponent, highest = -(1 << 20), (1 << format[0]) - 1
-    products = np.empty((len(ends), count), np.int64)
-    exponents = np.zeros((len(ends), count), np.int64)
-    signs = np.zeros((len(ends), count), np.int64)
-    overflows = np.zeros(count, np.bool_)
-    top = np.full(count, 4 * zero_exponent)
+def _unpack_row(table: Bits, row: int, words: Bits, slot: int, format: Spec) -> None:
+    bias = (1 << format[0] - 1) - 1
+    least, most = (1 << _UNREAD_BITS) - bias, bias + 1 - (1 << _UNREAD_BITS)
+    for n in range(table.shape[1]):
+        sign, exponent, significand, _, _ = unpack_model(table[row, n], format)
+        word = exponent << _EXPONENT_BIT | significand
+        word = word if exponent >= least else _ZERO_EXPONENT << _EXPONENT_BIT
+        word = word if exponent <= most else _OVERFLOW_EXPONENT << _EXPONENT_BIT
+        words[slot, n] = word | sign << _SIGN_BIT
 
-    for term, end in enumerate(ends):
-        start = ends[term - 1] if term else 0
-        product, exponent, sign = products[term], exponents[term], signs[term]
-        product[:] = 1
-        fraction_bits = 0
-        for operand in range(start, end):
-            bits, precision = operands[operand], precisions[operand]
-            is_first = operand == start
-            kept = (
-                window_bits if operand == end - 1 else precision - 1 if is_first else _CARRIED_FRACTION_BITS
-            )
-            dropped = fraction_bits + precision - 1 - kept
-            factor_bits = 0 if is_first else precision
+
+@njit(cache=True)
+def _dot(
+    table: Bits, operands: Bits, results: Bits, precisions: Bits, window_bits: int, format: Spec
+) -> None:
+    """Loops over the items are innermost and free of branches, so that they vectorise."""
+    count, terms = table.shape[1], len(precisions)
+    # The rows are the terms, the largest of them, their sum, and the factors, which nodes share.
+    words = aligned_rows(terms + 2 + min(operands.size, len(table)), count)
+    top, total, used = terms, terms + 1, terms + 2
+    slots = np.zeros(len(table), np.int64)
+
+    for node in range(len(results)):
+        for n in range(count):
+            words[top, n], words[total, n] = 4 * _ZERO_EXPONENT << _EXPONENT_BIT, 0
+        operand = 0
+        for term in range(terms):
+            a_bits, b_bits, c_bits = precisions[term, 0], precisions[term, 1], precisions[term, 2]
+            first = operand
+            for factor in range(1 + (b_bits > 0) + (c_bits > 0)):
+                row = operands[operand, node]
+                if not slots[row]:
+                    _unpack_row(table, row, words, used, (format[0], precisions[term, factor]))
+                    slots[row], used = used, used + 1
+                operand += 1
+
+            a_slot, last_slot = slots[operands[first, node]], slots[operands[operand - 1, node]]
+            if c_bits:
+                b_slot = slots[operands[first + 1, node]]
+                dropped = a_bits + b_bits - 2 - _CARRIED_FRACTION_BITS
+                dropped_last = _CARRIED_FRACTION_BITS + c_bits - 1 - window_bits
+                for n in range(count):
+                    a, b, c = words[a_slot, n], words[b_slot, n], words[last_slot, n]
+                    product = _times(_times(a, b, b_bits, dropped), c, c_bits, dropped_last)
+                    word = a + b + c & ~_SIGNIFICAND_MASK | product
+                    words[term, n], words[top, n] = word, max(words[top, n], word)
+            elif b_bits:
+                for n in range(count):
+                    a, b = words[a_slot, n], words[last_slot, n]
+                    word = a + b & ~_SIGNIFICAND_MASK | _times(
+                        a, b, b_bits, a_bits + b_bits - 2 - window_bits
+                    )
+                    words[term, n], words[top, n] = word, max(words[top, n], word)
+            else:
+                for n in range(count):
+                    a = words[a_slot, n]
+                    word = a & ~_SIGNIFICAND_MASK | _times(a, 1, 1, a_bits - 1 - window_bits)
+                    words[term, n], words[top, n] = word, max(words[top, n], word)
+
+        for term in range(0, terms - 1, 2):
             for n in range(count):
-                negative, power, factor, _, _ = unpack_model(bits[n], (format[0], precision))
-                binades = power + (highest >> 1) >> _UNREAD_BITS
-                is_zero, is_overflow = binades == 0, binades == highest >> _UNREAD_BITS
-                product[n] = multiply_model(product[n], factor, factor_bits, dropped)
-                exponent[n] += zero_exponent if is_zero else power
-                sign[n] ^= negative
-                overflows[n] |= is_overflow
-            fraction_bits = kept
-        for n in range(count):
-            top[n] = max(top[n], exponent[n])
+                a, b, largest = words[term, n], words[term + 1, n], words[top, n]
+                # See `_add` for the carry.
+                carry = 1 if ((a ^ b) & 1 << _SIGN_BIT == 0) & (b & _SIGNIFICAND_MASK != 0) else 0
+                words[total, n] += _addend(a, largest, 0) + _addend(b, largest, carry)
+        if terms & 1:
+            for n in range(count):
+                words[total, n] += _addend(words[terms - 1, n], words[top, n], 0)
 
-    # The total is relative to the sign of the first term.
-    total = np.zeros(count, np.int64)
-    for term in range(len(ends)):
         for n in range(count):
-            is_zero = exponents[term, n] < zero_exponent // 2
-            aligned = products[term, n] >> min(top[n] - exponents[term, n], 63)
-            aligned += term & 1 & (signs[term, n] ^ signs[term & ~1, n] ^ 1)
-            total[n] += 0 if is_zero else -aligned if signs[term, n] ^ signs[0, n] else aligned
+            value, exponent = words[total, n], words[top, n] >> _EXPONENT_BIT
+            # The circuit's total is relative to the sign of the first term.
+            sign = words[0, n] >> _SIGN_BIT & 1
+            negative = 1 if (-value if sign else value) < 0 else 0
+            # See `normalise` for the ones that follow a negative total. A long one has no room for them.
+            fill = format[1] + 2 if abs(value) < 1 << 30 else 0
+            scale, magnitude = exponent - window_bits - fill, (abs(value) << fill) - negative
+            is_overflow = exponent > _OVERFLOW_EXPONENT // 2
+            results[node, n] = pack_model(sign ^ negative, scale, magnitude, is_overflow, False, format)
 
-    result = np.empty(count, np.int64)
-    for n in range(count):
-        negative = 1 if total[n] < 0 else 0
-        # See `normalise` for the ones that follow a negative total. A long one has no room for them.
-        fill = format[1] + 2 if abs(total[n]) < 1 << 30 else 0
-        sign, magnitude = signs[0, n] ^ negative, (abs(total[n]) << fill) - negative
-        result[n] = pack_model(sign, top[n] - window_bits - fill, magnitude, overflows[n], False, format)
-    return result
+
+@njit(cache=True)
+def _times(wide: int, factor: int, factor_bits: int, dropped: int) -> int:
+    """The product of two words' significands."""
+    return multiply_model(wide & _SIGNIFICAND_MASK, factor & _SIGNIFICAND_MASK, factor_bits, dropped)
+
+
+@njit(cache=True)
+def _addend(term: int, top: int, carry: int) -> int:
+    gap = (top >> _EXPONENT_BIT) - (term >> _EXPONENT_BIT)
+    aligned = ((term & _SIGNIFICAND_MASK) >> min(gap, 63)) + carry
+    return -aligned if term & 1 << _SIGN_BIT else aligned

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
+import numpy as np
 from amaranth import Module, Value
 from amaranth.lib.wiring import In, Out
 
@@ -40,9 +41,30 @@ class Operator(ABC):
     def model(self, *operands: Bits) -> Bits:
         """The circuit's results, bit for bit, for one-dimensional arrays of operands."""
 
+    def model_rows(self, table: Bits, operands: Bits, results: Bits) -> None:
+        """`model` for many nodes at once. `operands`, `[operand][node]`, names rows of `table`.
+
+        `table` is `[row][item]` and `results` is `[node][item]`.
+        """
+        results[:] = self.model(*table.take(operands, axis=0).reshape(len(operands), -1)).reshape(
+            results.shape
+        )
+
     def can_run(self, other: Operator) -> bool:
         """Whether this circuit gives `other`'s results when its further operands are zero."""
         return self == other
+
+
+class RowOperator(Operator):
+    """An operator so frequent that its model reads a table's rows in place, which saves copying them."""
+
+    @abstractmethod
+    def model_rows(self, table: Bits, operands: Bits, results: Bits) -> None: ...
+
+    def model(self, *operands: Bits) -> Bits:
+        results = np.empty((1, len(operands[0])), np.int64)
+        self.model_rows(np.array(operands, np.int64), np.arange(len(operands)).reshape(-1, 1), results)
+        return results[0]
 
 
 class Unit(Block):

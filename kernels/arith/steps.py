@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
-from numba import njit
+from collections.abc import Callable
+from typing import Any, cast
 
-from seri_gen.kernels.arith.formats import FloatFormat
+import numpy as np
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+from numba import njit, types
+from numba.extending import intrinsic
+
+from seri_gen.kernels.arith.formats import Bits, FloatFormat
 from seri_gen.kernels.arith.operator import DSP_NARROW_BITS
 from seri_gen.kernels.logic import ceil_div, register, wire
 
@@ -73,6 +78,16 @@ def pack(
 Spec = tuple[int, int]
 
 
+def _count_leading_zeros(typing_context: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], context.get_constant(types.boolean, False))
+
+    return types.int64(types.int64), emit
+
+
+_leading_zeros = cast(Callable[[int], int], intrinsic(_count_leading_zeros))
+
+
 @njit(cache=True, inline="always")
 def unpack_model(bits: int, format: Spec) -> tuple[int, int, int, bool, bool]:
     """Sign, unbiased exponent, significand, is zero, is overflow."""
@@ -91,28 +106,33 @@ def pack_model(
     """Round `magnitude` · 2^`scale` to nearest. Ties go to even or away from zero."""
     exponent_bits, precision = format
     highest = (1 << exponent_bits) - 1
-    length = 0
-    for step in (32, 16, 8, 4, 2, 1):
-        length += step if magnitude >> length + step - 1 else 0
+    length = 64 - _leading_zeros(magnitude)
     normal = magnitude << 61 - length
     dropped = 61 - precision
-    tie_down = 1 - (normal >> dropped & 1) if ties_to_even else 0
+    tie_down = ~normal >> dropped & 1 if ties_to_even else 0
     rounded = (normal + (1 << dropped - 1) - tie_down) >> dropped
     exponent = scale + length - 1 + (highest >> 1)
-    if is_overflow or (magnitude != 0 and exponent >= highest):
-        return highest << precision - 1
-    packed = (exponent - 1 << precision - 1) + rounded
-    return sign << precision - 1 + exponent_bits | packed if magnitude != 0 and exponent > 0 else 0
-
-
-@njit(cache=True, inline="always")
-def shift_right_model(value: int, distance: int) -> int:
-    return value >> min(distance, 63) if distance >= 0 else value << -distance
+    packed = sign << precision - 1 + exponent_bits | (exponent - 1 << precision - 1) + rounded
+    # Choices between finished values, with no early exit, let the callers' loops vectorise.
+    packed = packed if exponent > 0 else 0
+    packed = packed if exponent < highest else highest << precision - 1
+    packed = packed if magnitude != 0 else 0
+    return highest << precision - 1 if is_overflow else packed
 
 
 @njit(cache=True, inline="always")
 def multiply_model(wide: int, factor: int, factor_bits: int, dropped: int) -> int:
     """See `multiply`."""
-    low_bits = max(0, factor_bits - DSP_NARROW_BITS)
-    high = shift_right_model(wide * (factor >> low_bits), dropped - low_bits)
-    return high + shift_right_model(wide * (factor & (1 << low_bits) - 1), dropped)
+    up, down = max(-dropped, 0), min(max(dropped, 0), 63)
+    if factor_bits <= DSP_NARROW_BITS:
+        return wide * factor << up >> down
+    low_mask = (1 << factor_bits - DSP_NARROW_BITS) - 1
+    return (wide * (factor & ~low_mask) << up >> down) + (wide * (factor & low_mask) << up >> down)
+
+
+@njit(cache=True)
+def aligned_rows(rows: int, items: int) -> Bits:
+    """An empty table that starts on a cache line, so that no vector straddles two."""
+    spare = np.empty(rows * items + 7, np.int64)
+    start = -np.int64(spare.ctypes.data) % 64 // 8
+    return spare[start : start + rows * items].reshape(rows, items)
