@@ -19,10 +19,9 @@ from seri_gen.kernels.arith.formats import Bits, FloatFormat, Format, IntegerFor
 from seri_gen.kernels.arith.multiply import Multiply
 from seri_gen.kernels.arith.operator import Operator
 from seri_gen.kernels.arith.reciprocal import Reciprocal
+from seri_gen.kernels.dataflow.program import Program
+from seri_gen.kernels.dataflow.shuffle import Deferred, stacked
 from seri_gen.kernels.logic import reduce_tree
-
-#: The model takes this many items at a time, so that an operator's arrays stay in the CPU's cache.
-_MODEL_ITEMS = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,21 +198,10 @@ class Function:
     def operator_counts(self) -> Counter[Operator]:
         return Counter(node.operator for node in self.nodes if node.operator)
 
-    def model(self, inputs: Bits) -> Bits:
+    def model(self, inputs: Bits | Deferred) -> Bits:
         """The hardware's results, bit for bit: `[input][item]` in, `[output][beat of each item]` out."""
-        items = inputs.shape[1]
-        results = np.empty((len(self.outputs), items, self.beats), np.int64)
-        for start in range(0, items, _MODEL_ITEMS):
-            self._evaluate(inputs[:, start : start + _MODEL_ITEMS], results[:, start : start + _MODEL_ITEMS])
-        return results.reshape(len(self.outputs), items * self.beats)
+        return self._program.run(inputs if isinstance(inputs, Deferred) else stacked(inputs))
 
-    def _evaluate(self, inputs: Bits, results: Bits) -> None:
-        values = dict(zip(self.inputs.values(), np.ascontiguousarray(inputs), strict=True))
-        for node in self.nodes:
-            if node.operator:
-                values[node] = node.operator.model(*(values[operand] for operand in node.operands))
-            elif node.constant is not None:
-                values[node] = np.full(inputs.shape[1], node.constant_bits)
-        for row, nodes in zip(results, self.outputs.values(), strict=True):
-            for beat, node in enumerate(nodes):
-                row[:, beat] = values[node]
+    @functools.cached_property
+    def _program(self) -> Program:
+        return Program(self)
