@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from amaranth import Cat, Module
 
@@ -9,6 +11,7 @@ from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.block import Block
 from seri_gen.kernels.cells import Select
 from seri_gen.kernels.counters import counter
+from seri_gen.kernels.dataflow.shuffle import Shuffle, joined, numbered
 from seri_gen.kernels.design import Lane
 from seri_gen.kernels.kernel import UNDEFINED, Beats, Kernel
 from seri_gen.kernels.logic import choose, split, wire
@@ -81,11 +84,21 @@ class BufferPermutation(Kernel):
         m.d.comb += [self.o0.valid.eq(Cat(present).all()), self.o0.payload.eq(Cat(planes))]
 
     def model(self, *inputs: Bits) -> list[Bits]:
+        planes = self._shuffle(joined(inputs))
         lane = self.lane
-        shape = (lane.rr_unroll, self._k_count, lane.plane_size, -1, lane.rounds, self._l_count)
-        slices = np.concatenate(inputs).reshape(shape)
+        shape = (lane.bp_fifo_count, lane.rr_unroll * lane.plane_size, -1, lane.gq_task_groups)
+        filled_in_last_group = lane.rounds - (lane.gq_task_groups - 1) * lane.bp_fifo_count
+        planes.reshape(*shape, lane.planes_per_task)[filled_in_last_group:, :, :, -1] = UNDEFINED
+        return [planes]
+
+    @functools.cached_property
+    def _shuffle(self) -> Shuffle:
+        lane = self.lane
+        fields = sum(len(beats.widths) for beats in self.inputs)
+        shape = (lane.rr_unroll, self._k_count, lane.plane_size, lane.rounds, self._l_count)
+        slices = numbered(fields, lane.rr_cycles).reshape(shape)
         missing = lane.gq_task_groups * lane.bp_fifo_count - lane.rounds
-        slices = np.pad(slices, [(0, 0)] * 4 + [(0, missing), (0, 0)], constant_values=UNDEFINED)
-        dealt = slices.reshape(*shape[:4], lane.gq_task_groups, lane.bp_fifo_count, self._l_count)
-        planes = np.einsum("ukpqgfl->fupqglk", dealt)
-        return [planes.reshape(len(self.outputs[0].widths), -1)]
+        slices = np.pad(slices, [(0, 0)] * 3 + [(0, missing), (0, 0)])
+        dealt = slices.reshape(*shape[:3], lane.gq_task_groups, lane.bp_fifo_count, self._l_count)
+        planes = np.einsum("ukpgfl->fupglk", dealt)
+        return Shuffle(fields, lane.rr_cycles, planes.reshape(len(self.outputs[0].widths), -1))

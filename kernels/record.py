@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from seri_gen.chem.geometry import quartet_geometry
@@ -55,9 +56,9 @@ def as_fields(records: Records) -> Bits:
 
 
 def decode_results(
-    lane: Lane, beats: Bits, first_index: int = 0
+    lane: Lane, beats: Bits, first_index: int = 0, out: NDArray[np.float64] | None = None
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The integrals, `[quartet][a][b][c][d]`, and each quartet's ε."""
+    """The integrals, `[quartet][a][b][c][d]`, and each quartet's ε. The integrals go to `out`, if given."""
     cls = lane.quartet_class
     per_quartet = beats.reshape(cls.bra_size + 1, -1, cls.ket_size)
     shifts = np.arange(cls.ket_size) * lane.epsilon_bits_per_beat
@@ -66,6 +67,19 @@ def decode_results(
     if not np.isfinite(epsilon).all():
         quartet = first_index + int(np.argmin(np.isfinite(epsilon)))
         raise CheckError(f"quartet {quartet} overflowed the accelerator's number format")
-    sign = 1 << lane.bits - 1
-    eris = ((per_quartet[:-1] ^ sign) - sign).transpose(1, 0, 2) * epsilon[:, None, None]
-    return eris.reshape(-1, *cls.shape), epsilon
+    eris = np.empty((len(epsilon), *cls.shape)) if out is None else out
+    if eris.shape != (len(epsilon), *cls.shape) or not eris.flags.c_contiguous:
+        raise ValueError(f"out must be contiguous and of shape {(len(epsilon), *cls.shape)}")
+    rows = eris.reshape(len(epsilon), cls.bra_size, cls.ket_size)
+    _scale(np.ascontiguousarray(per_quartet), epsilon, 1 << lane.bits - 1, rows)
+    return eris, epsilon
+
+
+@njit(cache=True)
+def _scale(integers: Bits, epsilon: NDArray[np.float64], sign: int, eris: NDArray[np.float64]) -> None:
+    """From `[ab][quartet][cd]` to `[quartet][ab][cd]`."""
+    for quartet in range(len(eris)):
+        step = epsilon[quartet]
+        for ab in range(eris.shape[1]):
+            for cd in range(eris.shape[2]):
+                eris[quartet, ab, cd] = ((integers[ab, quartet, cd] ^ sign) - sign) * step

@@ -14,6 +14,7 @@ from seri_gen.kernels.block import Block
 from seri_gen.kernels.dataflow.graph import Function, Graph, Node
 from seri_gen.kernels.dataflow.pipeline import Pipeline
 from seri_gen.kernels.dataflow.schedule import schedule
+from seri_gen.kernels.dataflow.shuffle import joined
 from seri_gen.kernels.design import AXES, Arithmetic, Lane
 from seri_gen.kernels.kernel import SKEW_CYCLES, Beats, Kernel
 from seri_gen.kernels.streams import fork, join
@@ -120,6 +121,4 @@ class Recurrences(Kernel):
     def model(self, *inputs: Bits) -> list[Bits]:
         ends = np.cumsum([len(function.inputs) for function in self._functions])
         per_unit = np.split(inputs[0], ends[:-1])
-        return [
-            np.concatenate([f.model(fields) for f, fields in zip(self._functions, per_unit, strict=True)])
-        ]
+        return [joined([f.model(fields) for f, fields in zip(self._functions, per_unit, strict=True)])]

@@ -15,6 +15,9 @@ from seri_gen.kernels.record import Records, as_fields, decode_results, make_rec
 from seri_gen.kernels.topology import lane_topology
 from seri_gen.plan.planner import Plan
 
+#: The model takes a batch in parts: enough to hide Python's overhead, few enough to stay in cache.
+_MODEL_ERIS, _MODEL_QUARTETS = 1 << 18, 1 << 13
+
 
 class Integrals(NamedTuple):
     """`eris` is `[quartet][a][b][c][d]`, in hartree; `epsilon` is the step of each quartet's integers."""
@@ -46,9 +49,16 @@ class ModelEngine:
 
     def compute(self, quartets: Quartets, first_index: int) -> Integrals:
         lane, order = self._plan.design.lane, self._plan.quartet_class.canonical_order
-        beats = self._beats(make_records(lane, quartets.reordered(order)), first_index)
-        eris, epsilon = decode_results(lane, beats, first_index)
+        records = make_records(lane, quartets.reordered(order))
+        eris, epsilon = np.empty((len(records), *lane.quartet_class.shape)), np.empty(len(records))
+        step = self._quartets_at_once(len(records))
+        for start in range(0, len(records), step):
+            rows, index = slice(start, start + step), first_index + start
+            _, epsilon[rows] = decode_results(lane, self._beats(records[rows], index), index, eris[rows])
         return Integrals(eris.transpose(0, *(1 + np.argsort(order))), epsilon)
+
+    def _quartets_at_once(self, count: int) -> int:
+        return min(_MODEL_ERIS // self._plan.quartet_class.eris_per_quartet, _MODEL_QUARTETS)
 
     def _beats(self, records: Records, first_index: int) -> Bits:
         topology = lane_topology(self._plan.design.lane)
@@ -61,6 +71,10 @@ class CardEngine(ModelEngine):
     def __init__(self, plan: Plan, card: Card, *, check: bool) -> None:
         super().__init__(plan)
         self._card, self._check = card, check
+
+    def _quartets_at_once(self, count: int) -> int:
+        """A batch is one job."""
+        return max(1, count)
 
     def _beats(self, records: Records, first_index: int) -> Bits:
         design = self._plan.design
