@@ -13,7 +13,7 @@ from amaranth.utils import ceil_log2
 from numba import njit
 
 from seri_gen.kernels.arith.formats import Bits, Fields, FloatFormat
-from seri_gen.kernels.arith.operator import DSP_WIDE_BITS, Operator, RowOperator
+from seri_gen.kernels.arith.operator import DSP_NARROW_BITS, DSP_WIDE_BITS, Operator, RowOperator
 from seri_gen.kernels.arith.shift import NORMALISE_CYCLES, align, normalise
 from seri_gen.kernels.arith.steps import (
     Spec,
@@ -23,7 +23,6 @@ from seri_gen.kernels.arith.steps import (
     multiply_model,
     pack,
     pack_model,
-    unpack_model,
 )
 from seri_gen.kernels.logic import ceil_div, lookup, reduce_pairs, reduce_tree, register, wire
 
@@ -219,14 +218,15 @@ def _extend(value: Value, width: int) -> Value:
 
 @njit(cache=True)
 def _unpack_row(table: Bits, row: int, words: Bits, slot: int, format: Spec) -> None:
-    bias = (1 << format[0] - 1) - 1
-    least, most = (1 << _UNREAD_BITS) - bias, bias + 1 - (1 << _UNREAD_BITS)
+    one, sign = 1 << format[1] - 1, 1 << format[0] + format[1] - 1
+    bias, unread = (1 << format[0] - 1) - 1, one << _UNREAD_BITS
     for n in range(table.shape[1]):
-        sign, exponent, significand, _, _ = unpack_model(table[row, n], format)
-        word = exponent << _EXPONENT_BIT | significand
-        word = word if exponent >= least else _ZERO_EXPONENT << _EXPONENT_BIT
-        word = word if exponent <= most else _OVERFLOW_EXPONENT << _EXPONENT_BIT
-        words[slot, n] = word | sign << _SIGN_BIT
+        bits = table[row, n]
+        exponent = bits & sign - one
+        word = (exponent << _EXPONENT_BIT + 1 - format[1] | bits & one - 1) + (one - (bias << _EXPONENT_BIT))
+        word = word if exponent >= unread else _ZERO_EXPONENT << _EXPONENT_BIT
+        word = word if exponent < sign - unread else _OVERFLOW_EXPONENT << _EXPONENT_BIT
+        words[slot, n] = word | 1 << _SIGN_BIT if bits & sign else word
 
 
 @njit(cache=True)
@@ -259,11 +259,19 @@ def _dot(
                 b_slot = slots[operands[first + 1, node]]
                 dropped = a_bits + b_bits - 2 - _CARRIED_FRACTION_BITS
                 dropped_last = _CARRIED_FRACTION_BITS + c_bits - 1 - window_bits
-                for n in range(count):
-                    a, b, c = words[a_slot, n], words[b_slot, n], words[last_slot, n]
-                    product = _times(_times(a, b, b_bits, dropped), c, c_bits, dropped_last)
-                    word = a + b + c & ~_SIGNIFICAND_MASK | product
-                    words[term, n], words[top, n] = word, max(words[top, n], word)
+                # Most of all work is quadrature at one DSP a factor, where a product is simply cut.
+                if max(b_bits, c_bits) <= DSP_NARROW_BITS and min(dropped, dropped_last) >= 0:
+                    for n in range(count):
+                        a, b, c = words[a_slot, n], words[b_slot, n], words[last_slot, n]
+                        product = _times(_times(a, b, 0, 0) >> dropped, c, 0, 0) >> dropped_last
+                        word = a + b + c & ~_SIGNIFICAND_MASK | product
+                        words[term, n], words[top, n] = word, max(words[top, n], word)
+                else:
+                    for n in range(count):
+                        a, b, c = words[a_slot, n], words[b_slot, n], words[last_slot, n]
+                        product = _times(_times(a, b, b_bits, dropped), c, c_bits, dropped_last)
+                        word = a + b + c & ~_SIGNIFICAND_MASK | product
+                        words[term, n], words[top, n] = word, max(words[top, n], word)
             elif b_bits:
                 for n in range(count):
                     a, b = words[a_slot, n], words[last_slot, n]
@@ -307,6 +315,6 @@ def _times(wide: int, factor: int, factor_bits: int, dropped: int) -> int:
 
 @njit(cache=True)
 def _addend(term: int, top: int, carry: int) -> int:
-    gap = (top >> _EXPONENT_BIT) - (term >> _EXPONENT_BIT)
-    aligned = ((term & _SIGNIFICAND_MASK) >> min(gap, 63)) + carry
+    gap = (top | (1 << _EXPONENT_BIT) - 1) - term >> _EXPONENT_BIT
+    aligned = ((term & _SIGNIFICAND_MASK) >> gap if gap & ~63 == 0 else 0) + carry
     return -aligned if term & 1 << _SIGN_BIT else aligned

@@ -82,7 +82,7 @@ class FloatFormat:
         exponent = bits >> self.fraction_bits & self.overflow_exponent
         significand = bits & (1 << self.fraction_bits) - 1 | 1 << self.fraction_bits
         magnitude = np.ldexp(significand.astype(np.float64), exponent - self.bias - self.fraction_bits)
-        magnitude = np.select([exponent == 0, exponent == self.overflow_exponent], [0.0, np.inf], magnitude)
+        magnitude = np.where(exponent == self.overflow_exponent, np.inf, magnitude * (exponent != 0))
         return np.where(bits >> self.width - 1, -magnitude, magnitude)
 
 

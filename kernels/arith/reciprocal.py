@@ -106,8 +106,11 @@ class Reciprocal(Operator):
         )
 
     def model(self, *operands: Bits) -> Bits:
-        table = np.array(self.coefficients)
-        return _reciprocal(operands[0], table, self.index_bits, self.source.spec, self.result.spec)
+        return _reciprocal(operands[0], self._table, self.index_bits, self.source.spec, self.result.spec)
+
+    @functools.cached_property
+    def _table(self) -> Bits:
+        return np.array(self.coefficients)
 
 
 @njit(cache=True)
