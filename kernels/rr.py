@@ -14,7 +14,6 @@ from seri_gen.kernels.block import Block
 from seri_gen.kernels.dataflow.graph import Function, Graph, Node
 from seri_gen.kernels.dataflow.pipeline import Pipeline
 from seri_gen.kernels.dataflow.schedule import schedule
-from seri_gen.kernels.dataflow.shuffle import joined
 from seri_gen.kernels.design import AXES, Arithmetic, Lane
 from seri_gen.kernels.kernel import SKEW_CYCLES, Beats, Kernel
 from seri_gen.kernels.streams import fork, join
@@ -119,6 +118,10 @@ class Recurrences(Kernel):
         fork(m, join(m, [unit.o for unit in units]), self.o)
 
     def model(self, *inputs: Bits) -> list[Bits]:
-        ends = np.cumsum([len(function.inputs) for function in self._functions])
-        per_unit = np.split(inputs[0], ends[:-1])
-        return [joined([f.model(fields) for f, fields in zip(self._functions, per_unit, strict=True)])]
+        quartets = inputs[0].shape[1] // self.lane.rounds
+        slices = np.empty((len(self.outputs[0].widths), quartets * self.lane.rr_cycles), np.int64)
+        first = 0
+        for function, out in zip(self._functions, np.split(slices, len(self._functions)), strict=True):
+            function.model(inputs[0][first : first + len(function.inputs)], out)
+            first += len(function.inputs)
+        return [slices]

@@ -13,7 +13,7 @@ from amaranth.utils import ceil_log2
 from numba import njit
 
 from seri_gen.kernels.arith.formats import Bits, Fields, FloatFormat
-from seri_gen.kernels.arith.operator import DSP_NARROW_BITS, DSP_WIDE_BITS, Operator, RowOperator
+from seri_gen.kernels.arith.operator import DSP_NARROW_BITS, DSP_WIDE_BITS, ZERO_ROW, Operator, RowOperator
 from seri_gen.kernels.arith.shift import NORMALISE_CYCLES, align, normalise
 from seri_gen.kernels.arith.steps import (
     Spec,
@@ -234,17 +234,20 @@ def _dot(
     table: Bits, operands: Bits, results: Bits, precisions: Bits, window_bits: int, format: Spec
 ) -> None:
     """Loops over the items are innermost and free of branches, so that they vectorise."""
-    count, terms = table.shape[1], len(precisions)
+    count, most_terms = table.shape[1], len(precisions)
     # The rows are the terms, the largest of them, their sum, and the factors, which nodes share.
-    words = aligned_rows(terms + 2 + min(operands.size, len(table)), count)
-    top, total, used = terms, terms + 1, terms + 2
+    words = aligned_rows(most_terms + 2 + min(operands.size, len(table)), count)
+    top, total, used = most_terms, most_terms + 1, most_terms + 2
     slots = np.zeros(len(table), np.int64)
 
     for node in range(len(results)):
         for n in range(count):
             words[top, n], words[total, n] = 4 * _ZERO_EXPONENT << _EXPONENT_BIT, 0
-        operand = 0
-        for term in range(terms):
+        operand, terms = 0, most_terms
+        for term in range(most_terms):
+            if operands[operand, node] == ZERO_ROW:
+                terms = term
+                break
             a_bits, b_bits, c_bits = precisions[term, 0], precisions[term, 1], precisions[term, 2]
             first = operand
             for factor in range(1 + (b_bits > 0) + (c_bits > 0)):

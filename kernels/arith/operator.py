@@ -14,6 +14,9 @@ from seri_gen.kernels.block import Block
 #: Unsigned operand widths of one DSP48E2 multiplier.
 DSP_WIDE_BITS, DSP_NARROW_BITS = 26, 17
 
+#: The last row of a model's table is zero. It stands for the further operands of `can_run`.
+ZERO_ROW = -1
+
 
 class Operator(ABC):
     """A pipelined function that takes new operands every cycle and never stalls.
@@ -56,7 +59,10 @@ class Operator(ABC):
 
 
 class RowOperator(Operator):
-    """An operator so frequent that its model reads a table's rows in place, which saves copying them."""
+    """An operator so frequent that its model reads a table's rows in place, which saves copying them.
+
+    It takes the nodes in order, so one may read the result of another.
+    """
 
     @abstractmethod
     def model_rows(self, table: Bits, operands: Bits, results: Bits) -> None: ...

@@ -198,9 +198,9 @@ class Function:
     def operator_counts(self) -> Counter[Operator]:
         return Counter(node.operator for node in self.nodes if node.operator)
 
-    def model(self, inputs: Bits | Deferred) -> Bits:
+    def model(self, inputs: Bits | Deferred, out: Bits | None = None) -> Bits:
         """The hardware's results, bit for bit: `[input][item]` in, `[output][beat of each item]` out."""
-        return self._program.run(inputs if isinstance(inputs, Deferred) else stacked(inputs))
+        return self._program.run(inputs if isinstance(inputs, Deferred) else stacked(inputs), out)
 
     @functools.cached_property
     def _program(self) -> Program:

@@ -58,7 +58,8 @@ class ModelEngine:
         return Integrals(eris.transpose(0, *(1 + np.argsort(order))), epsilon)
 
     def _quartets_at_once(self, count: int) -> int:
-        return min(_MODEL_ERIS // self._plan.quartet_class.eris_per_quartet, _MODEL_QUARTETS)
+        """A multiple of the eight items in a vector."""
+        return min(_MODEL_ERIS // self._plan.quartet_class.eris_per_quartet, _MODEL_QUARTETS) // 8 * 8
 
     def _beats(self, records: Records, first_index: int) -> Bits:
         topology = lane_topology(self._plan.design.lane)
