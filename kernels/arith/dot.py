@@ -12,6 +12,7 @@ from amaranth import Cat, Const, Module, Mux, Value
 from amaranth.utils import ceil_log2
 from numba import njit
 
+from seri_gen.codec.words import float_bits
 from seri_gen.kernels.arith.formats import Bits, Fields, FloatFormat
 from seri_gen.kernels.arith.operator import DSP_NARROW_BITS, DSP_WIDE_BITS, ZERO_ROW, Operator, RowOperator
 from seri_gen.kernels.arith.shift import NORMALISE_CYCLES, align, normalise
@@ -22,7 +23,6 @@ from seri_gen.kernels.arith.steps import (
     multiply_cycles,
     multiply_model,
     pack,
-    pack_model,
 )
 from seri_gen.kernels.logic import ceil_div, lookup, reduce_pairs, reduce_tree, register, wire
 
@@ -299,15 +299,7 @@ def _dot(
                 words[total, n] += _addend(words[terms - 1, n], words[top, n], 0)
 
         for n in range(count):
-            value, exponent = words[total, n], words[top, n] >> _EXPONENT_BIT
-            # The circuit's total is relative to the sign of the first term.
-            sign = words[0, n] >> _SIGN_BIT & 1
-            negative = 1 if (-value if sign else value) < 0 else 0
-            # See `normalise` for the ones that follow a negative total. A long one has no room for them.
-            fill = format[1] + 2 if abs(value) < 1 << 30 else 0
-            scale, magnitude = exponent - window_bits - fill, (abs(value) << fill) - negative
-            is_overflow = exponent > _OVERFLOW_EXPONENT // 2
-            results[node, n] = pack_model(sign ^ negative, scale, magnitude, is_overflow, False, format)
+            results[node, n] = _rounded(words[total, n], words[top, n], words[0, n], window_bits, format)
 
 
 @njit(cache=True)
@@ -321,3 +313,20 @@ def _addend(term: int, top: int, carry: int) -> int:
     gap = (top | (1 << _EXPONENT_BIT) - 1) - term >> _EXPONENT_BIT
     aligned = ((term & _SIGNIFICAND_MASK) >> gap if gap & ~63 == 0 else 0) + carry
     return -aligned if term & 1 << _SIGN_BIT else aligned
+
+
+@njit(cache=True)
+def _rounded(total: int, top: int, first_term: int, window_bits: int, format: Spec) -> int:
+    """As `pack_model`, at half the cost: a total is short, so its conversion to float64 normalises it."""
+    precision, highest = format[1], (1 << format[0]) - 1
+    bits = float_bits(abs(total))
+    # The circuit's total is relative to the first term's sign. See `normalise` for a negative one.
+    bits += (total ^ first_term << 63 - _SIGN_BIT) >> 63
+    exponent = top >> _EXPONENT_BIT
+    # Exponent and fraction, and one bit to round by.
+    halves = (bits >> 52 - precision) + (exponent + (highest >> 1) - 1023 - window_bits << precision)
+    packed = halves + 1 >> 1 | (1 << format[0] + precision - 1 if total < 0 else 0)
+    packed = packed if halves >= 1 << precision else 0
+    packed = packed if halves < highest << precision else highest << precision - 1
+    packed = packed if total != 0 else 0
+    return packed if exponent < _OVERFLOW_EXPONENT // 2 else highest << precision - 1

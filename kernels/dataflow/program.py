@@ -21,7 +21,7 @@ _TABLE_WORDS = 1 << 16
 #: Rows are a multiple of this long, which leaves a vectorised loop no remainder.
 _ITEM_STEP = 32
 #: Shorter rows spend their time on starting loops, and longer ones on fetching temporaries.
-_LEAST_ITEMS, _MOST_ITEMS = 384, 2048
+_LEAST_ITEMS, _MOST_ITEMS = 576, 2048
 
 
 class _Step(NamedTuple):
