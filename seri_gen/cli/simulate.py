@@ -103,9 +103,10 @@ def _describe(result: Simulation) -> str:
     if result.cycles is not None:
         copies = f"{counted(plan.design.inp_par, 'copy', 'copies')} of {counted(plan.design.lanes, 'lane')}"
         lines.append(f"  Cycles      {result.cycles:,} from start to done, simulated with {copies}")
+        unit = "primitive quartet" if plan.design.is_contracted else "quartet"
         if result.cycles_per_quartet:
             lines += [
-                f"              {result.cycles_per_quartet:.4g} per {'primitive ' * plan.design.is_contracted}quartet "
+                f"              {result.cycles_per_quartet:.4g} per {unit} "
                 "in a copy's steady state "
                 f"(modelled: {plan.performance.cycles_per_quartet:.4g})",
                 f"  Throughput  {figures['eris_per_cycle']:.4g} ERIs per cycle, "
