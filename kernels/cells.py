@@ -83,6 +83,10 @@ class Ram(Block):
             parameters=(width, depth, in_block_ram),
         )
 
+    @property
+    def _style(self) -> str:
+        return "block" if self.in_block_ram else "distributed"
+
     def _tile(self, width: int) -> Ram:
         return Ram(width, self.depth, in_block_ram=self.in_block_ram)
 
@@ -96,9 +100,8 @@ class Ram(Block):
         if self.width > self.TILE_BITS:
             self._build_tiles(m)
             return
-        style = "block" if self.in_block_ram else "distributed"
         m.submodules.words = words = Memory(
-            shape=self.width, depth=self.depth, init=[], attrs={"ram_style": style}
+            shape=self.width, depth=self.depth, init=[], attrs={"ram_style": self._style}
         )
         writer, reader = words.write_port(), words.read_port()
         m.d.comb += [
@@ -124,3 +127,14 @@ class Ram(Block):
             ]
             outputs.append(tile.read_data)
         m.d.comb += self.read_data.eq(Cat(outputs))
+
+
+class UltraRam(Ram):
+    """In UltraRAM, which comes in blocks of 4096 words of 72 bits."""
+
+    def __init__(self, width: int, depth: int) -> None:
+        super().__init__(width, depth, in_block_ram=True)
+
+    @property
+    def _style(self) -> str:
+        return "ultra"

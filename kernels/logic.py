@@ -27,6 +27,11 @@ def register(m: Module, value: Value, name: str, cycles: int = 1) -> Value:
     return value
 
 
+def add_with_carry(a: Value, b: Value, carry: Value) -> Value:
+    """One carry chain. In this form Yosys does not merge it with others into costlier full adders."""
+    return (Cat(Const(1), a) + Cat(carry, b))[1:]
+
+
 def reduce_pairs(combine: Callable[[T, T], T], items: Sequence[T]) -> list[T]:
     """One level of a balanced tree. An odd item passes through."""
     pairs = [combine(left, right) for left, right in zip(items[::2], items[1::2], strict=False)]

@@ -116,6 +116,8 @@ class KernelSample(NamedTuple):
     kernel: Kernel
     inputs: Sequence[Bits]
     period_cycles: int
+    #: What must come out, if the kernel has no model of its own to say.
+    outputs: Sequence[Bits] | None = None
 
 
 class Network(ABC):

@@ -51,7 +51,7 @@ def stream_vectors(beats: Beats, fields: Bits) -> StreamVectors:
 
 
 def kernel_benches(network: Network, seed: int) -> Iterator[KernelBench]:
-    for name, (kernel, inputs, period_cycles) in network.kernel_samples(seed).items():
+    for name, (kernel, inputs, period_cycles, outputs) in network.kernel_samples(seed).items():
         yield KernelBench(
             kind="kernel",
             name=name,
@@ -59,7 +59,7 @@ def kernel_benches(network: Network, seed: int) -> Iterator[KernelBench]:
             period_cycles=period_cycles,
             patience_cycles=_patience_cycles(period_cycles),
             inputs=list(map(stream_vectors, kernel.inputs, inputs)),
-            outputs=list(map(stream_vectors, kernel.outputs, kernel.model(*inputs))),
+            outputs=list(map(stream_vectors, kernel.outputs, outputs or kernel.model(*inputs))),
         )
 
 
@@ -82,7 +82,7 @@ class Run:
     #: Of a design for primitives, whose results are judged as integrals.
     quartets: Quartets | None = None
     #: See `JobVectors`.
-    reset_after: Literal["r", "w"] | None = None
+    reset_after: Literal["r", "w", "error"] | None = None
     blocked_cycles: int = 0
     #: The name of a master that meets SLVERR.
     faulty_master: str | None = None
@@ -115,7 +115,10 @@ def top_jobs(design: Hardware, seed: int) -> dict[str, list[Run]]:
     def faulty(masters: Sequence[Master]) -> Run:
         run = draw(1)
         sizes = network.buffer_bytes(run.sample.job)
-        return replace(run, faulty_master=str(rng.choice([m.name for m in masters if sizes[m]])))
+        # A design that is told what to do by what it reads cannot be counted on to finish without it.
+        reset_after = None if primitive or masters[0].is_output else "error"
+        name = str(rng.choice([master.name for master in masters if sizes[master]]))
+        return replace(run, faulty_master=name, reset_after=reset_after)  # type: ignore[arg-type]
 
     blocked = draw(overfill * per_group)
     blocked_cycles = blocked.sample.job.quiet_cycles or overfill * _period_cycles(design)

@@ -11,7 +11,7 @@ from numba import njit
 
 from seri_gen.kernels.arith.formats import Bits, FloatFormat
 from seri_gen.kernels.arith.operator import Operator
-from seri_gen.kernels.arith.shift import NORMALISE_CYCLES, normalise
+from seri_gen.kernels.arith.shift import NORMALISE_CYCLES, normalise, normalise_cycles
 from seri_gen.kernels.arith.steps import (
     Spec,
     nearest_even,
@@ -38,15 +38,23 @@ class Add(Operator):
 
     @property
     def latency_cycles(self) -> int:
-        return 4 + NORMALISE_CYCLES
+        return 4 + NORMALISE_CYCLES + 2 * self._is_long
+
+    @property
+    def _is_long(self) -> bool:
+        """Then aligning and normalising take a cycle more each."""
+        return normalise_cycles(self.format.precision + 4) > NORMALISE_CYCLES
 
     def circuit(self, m: Module, *operands: Value) -> Value:
         a, b = operands
         swap = wire(m, a[:-1] < b[:-1], "swap")
-        large = self.format.fields(register(m, Mux(swap, b, a), "large"))
-        small = self.format.fields(register(m, Mux(swap, a, b), "small"))
+        ordered = register(m, Mux(swap, b, a), "large"), register(m, Mux(swap, a, b), "small")
 
+        large, small = map(self.format.fields, ordered)
         gap = wire(m, (large.exponent - small.exponent)[: self.format.exponent_bits], "gap")
+        if self._is_long:
+            gap = register(m, gap, "late_gap")
+            large, small = (self.format.fields(register(m, x, f"late{n}")) for n, x in enumerate(ordered))
         guarded = Cat(Const(0, 2), small.significand)
         shift_bits = ceil_log2(len(guarded))
         lost_mask = ~(Const(-1, len(guarded)) << gap[:shift_bits])[: len(guarded)]
@@ -61,7 +69,7 @@ class Add(Operator):
         total = register(m, (Cat(Const(1), augend) + Cat(subtract, addend))[1:-1], "total")
         normal, distance = normalise(m, total, Const(0), len(total))
 
-        wait = 2 + NORMALISE_CYCLES
+        wait = 2 + normalise_cycles(len(total))
         fraction, round_up = nearest_even(normal, self.format.precision)
         return pack(
             m,

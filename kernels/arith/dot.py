@@ -24,7 +24,7 @@ from seri_gen.kernels.arith.steps import (
     multiply_model,
     pack,
 )
-from seri_gen.kernels.logic import ceil_div, lookup, reduce_pairs, reduce_tree, register, wire
+from seri_gen.kernels.logic import add_with_carry, ceil_div, lookup, reduce_pairs, reduce_tree, register, wire
 
 #: A product of two significands is below 4, so this many fraction bits fill a DSP's wide port.
 _CARRIED_FRACTION_BITS = DSP_WIDE_BITS - 2
@@ -139,7 +139,7 @@ class Dot(RowOperator):
     def _exponent(self, term: Sequence[Fields], biases: int) -> Value:
         total = term[0].exponent
         for factor in term[1:]:
-            total = _add_with_carry(total, factor.exponent, Const(0))
+            total = add_with_carry(total, factor.exponent, Const(0))
         if len(term) < biases:
             total += (biases - len(term)) * self.result.bias
         width = (biases * self.result.overflow_exponent).bit_length()
@@ -194,11 +194,6 @@ class _Addend(NamedTuple):
     name: str
 
 
-def _add_with_carry(a: Value, b: Value, carry: Value) -> Value:
-    """One carry chain. In this form Yosys does not merge it with others into costlier full adders."""
-    return (Cat(Const(1), a) + Cat(carry, b))[1:]
-
-
 def _add(m: Module, a: _Addend, b: _Addend, wait: int) -> _Addend:
     name = f"{a.name}_to_{b.name.rpartition('_')[2]}"
     subtract = register(m, a.sign ^ b.sign, f"{name}_subtract", wait)
@@ -208,7 +203,7 @@ def _add(m: Module, a: _Addend, b: _Addend, wait: int) -> _Addend:
         carry = register(m, (a.sign ^ b.sign) | b.is_present, f"{name}_carry", wait)
     width = max(len(addend.value) + (not addend.value.shape().signed) for addend in (a, b)) + 1
     augend, addend = _extend(a.value, width), _extend(b.value, width)
-    total = _add_with_carry(augend, addend ^ subtract.replicate(width), carry)[:width]
+    total = add_with_carry(augend, addend ^ subtract.replicate(width), carry)[:width]
     return _Addend(a.sign, wire(m, total.as_signed(), name), None, name)
 
 

@@ -42,9 +42,12 @@ class Multiply(Operator):
     def latency_cycles(self) -> int:
         return multiply_cycles(self.b) + 1
 
+    def _product(self, m: Module, a: Value, b: Value) -> Value:
+        return multiply(m, a, b, 0, "significands")
+
     def circuit(self, m: Module, *operands: Value) -> Value:
         a, b = self.a.fields(operands[0]), self.b.fields(operands[1])
-        product = multiply(m, a.significand, b.significand, 0, "significands")
+        product = self._product(m, a.significand, b.significand)
 
         wait = self.latency_cycles - 1
         rebias = self.result.bias - self.a.bias - self.b.bias

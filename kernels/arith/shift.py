@@ -56,13 +56,40 @@ def align(m: Module, value: Value, distance: Value, name: str, is_zero: Value | 
     return register(m, Cat(low[:near_only], high), name)
 
 
-def align_wide(m: Module, value: Value, distance: Value, width: int, name: str, is_zero: Value) -> Value:
-    """`value` at the top of `width` bits, up to 64, shifted down by `distance`, a cycle later."""
+def shift_wide(m: Module, value: Value, distance: Value, width: int, name: str) -> Value:
+    """`value` at the top of `width` bits, shifted down by the low six bits of `distance`, without latency."""
     for n, step in enumerate((1, 4, 16)):
         value = Cat(Const(0, min(3 * step, width - len(value))), value)
         stage = ShiftStage(len(value), step, len(value))
         value = _through(m, stage, value, distance[2 * n : 2 * n + 2], f"{name}_by_{step}")
+    return value
+
+
+def align_wide(m: Module, value: Value, distance: Value, width: int, name: str, is_zero: Value) -> Value:
+    """`shift_wide` of up to 64 bits by any distance, a cycle later."""
+    value = shift_wide(m, value, distance, width, name)
     return register(m, Mux(wire(m, distance[6:].any() | is_zero, f"{name}_is_gone"), 0, value), name)
+
+
+def _raise(m: Module, value: Value, negative: Value, step: int, kept: int) -> tuple[Value, Value]:
+    """Shift out up to three `step`s of sign bits. Returns the result, and how many."""
+    padded = Cat(Const(0, 3 * step), value)
+    digit = Const(0, 2)
+    for n in range(1, 4):
+        digit = Mux(padded[-n * step :] == negative.replicate(n * step), n, digit)
+    digit = wire(m, digit, f"leading_digit_{step}")
+    stage = RaiseStage(len(value), step, min(len(value), kept + step - 1))
+    return _through(m, stage, value, digit, f"raise_by_{step}"), digit
+
+
+def normalise_long(m: Module, value: Value, negative: Value, kept: int) -> tuple[Value, Value]:
+    """As `normalise`, for up to 63 bits in two cycles. The inversion follows the last register."""
+    value, coarse = _raise(m, value, negative, 16, kept)
+    negative = register(m, negative, "coarse_negative")
+    value, middle = _raise(m, register(m, value, "coarse"), negative, 4, kept)
+    value, fine = _raise(m, value, negative, 1, kept)
+    normal = register(m, value, "fine") ^ register(m, negative, "fine_negative").replicate(kept)
+    return wire(m, normal, "normal"), register(m, Cat(fine, middle, register(m, coarse, "sixteens")), "distance")
 
 
 def normalise_cycles(width: int) -> int:
@@ -79,13 +106,8 @@ def normalise(m: Module, value: Value, negative: Value, kept: int) -> tuple[Valu
     distance, registered_steps = Const(0, 0), (8, 32)[: normalise_cycles(len(value)) - 1]
     # An odd number of distance bits leaves a two-way choice for the end, to share LUTs with the inversion.
     for step in [8, 2] if len(value) < 32 else [32, 8, 2]:
-        padded = Cat(Const(0, 3 * step), value)
-        digit = Const(0, 2)
-        for n in range(1, 4):
-            digit = Mux(padded[-n * step :] == negative.replicate(n * step), n, digit)
-        digit = wire(m, digit, f"leading_digit_{step}")
-        stage = RaiseStage(len(value), step, min(len(value), kept + step - 1))
-        value, distance = _through(m, stage, value, digit, f"raise_by_{step}"), Cat(digit, distance)
+        value, digit = _raise(m, value, negative, step, kept)
+        distance = Cat(digit, distance)
         if step in registered_steps:
             value = register(m, value, "coarse")
             distance = register(m, distance, "coarse_distance")

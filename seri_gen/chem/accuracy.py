@@ -16,6 +16,7 @@ SIGNIFICANT_B_MAX = 1e-10
 FINEST_TOLERANCE = 4e-6
 #: What a contracted integral may lose of each of its primitives' b_max, weighted by their coefficients.
 PRIMITIVE_TOLERANCE = 2e-5
+DOUBLE_TOLERANCE = 1e-10
 
 
 def relative_tolerance(bits: int) -> float:
@@ -91,3 +92,15 @@ class ContractedAccuracy(Accuracy):
     def add_contracted(self, eris: np.ndarray, exact: np.ndarray, weighted_b_max: np.ndarray) -> None:
         b_max = np.abs(exact).reshape(len(exact), -1).max(axis=1)
         self._count(eris, exact, b_max, self.tolerances(b_max, weighted_b_max))
+
+
+@dataclass
+class DoubleAccuracy(ContractedAccuracy):
+    """For binary64 hardware: each integral is within 1e-10 hartree, or that share of a b_max above 1."""
+
+    bits: int = 64
+
+    slack = 0.0
+
+    def tolerances(self, b_max: np.ndarray, weighted_b_max: np.ndarray) -> np.ndarray:
+        return DOUBLE_TOLERANCE * np.maximum(b_max, 1)

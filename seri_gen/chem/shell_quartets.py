@@ -91,9 +91,24 @@ def random_shell_quartets(
 
     If `is_ragged`, those are the most, and some shells have a second contraction, which adds quartets.
     """
-    rng, shells, indices = np.random.default_rng([seed, 1]), [], []
+    return _widened(quartet_class, random_quartets(quartet_class, n, seed), seed, primitives, is_ragged)
+
+
+def valence_shell_quartets(
+    quartet_class: QuartetClass, n: int, seed: int, primitives: Sequence[int], *, is_ragged: bool
+) -> ShellQuartets:
+    """Likewise, with the exponents and distances of a molecule's outer shells."""
+    rng = np.random.default_rng(seed)
+    quartets = Quartets(rng.normal(size=(n, 4, 3)) * 0.8, np.exp(rng.uniform(-1, 3, (n, 4))))
+    return _widened(quartet_class, quartets, seed, primitives, is_ragged)
+
+
+def _widened(
+    quartet_class: QuartetClass, quartets: Quartets, seed: int, primitives: Sequence[int], is_ragged: bool
+) -> ShellQuartets:
+    rng, n, shells, indices = np.random.default_rng([seed, 1]), len(quartets), list[Shell](), []
     for number, shell in enumerate(
-        uncontracted(quartet_class, random_quartets(quartet_class, n, seed)).shells
+        uncontracted(quartet_class, quartets).shells
     ):
         most, highest = primitives[number % 4], MAX_EXPONENTS[shell.momentum]
         count = int(rng.integers(1, most + 1)) if is_ragged else most

@@ -43,8 +43,8 @@ class _Stream:
         value = mask = 0
         fields = self._vectors["beats"][self._transfers]
         for field, width, offset in zip(fields, self._vectors["widths"], self._offsets, strict=True):
-            if field >= 0:
-                value |= field << offset
+            if field != -1:
+                value |= field % (1 << width) << offset
                 mask |= (1 << width) - 1 << offset
         return value, mask
 

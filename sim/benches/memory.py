@@ -103,6 +103,11 @@ class Memory:
             raise CheckError(f"{burst} repeats part of the buffer")
 
     @property
+    def has_failed(self) -> bool:
+        """Whether a reader has been given its faulty word."""
+        return self._faulty_word is not None and self.transfers["r"] > self._faulty_word
+
+    @property
     def progress(self) -> str:
         words = len(self.contents) // self.master["word_bytes"]
         return f"{self.master['bus']} moved {self.transfers['r'] + self.transfers['w']} of {words} words"

@@ -24,6 +24,8 @@ from seri_gen.sim.benches.vectors import (
 )
 
 _LATEST_RESET_CYCLES = 20
+#: From an error on the bus until its register shows it.
+_ERROR_CYCLES = 8
 
 
 class _Host:
@@ -132,8 +134,14 @@ class _Host:
         self._is_blocking = False
 
     async def _abort(self, channel: str) -> None:
-        await self._first_transfer(channel)
-        await ClockCycles(self._clock, self._rng.randint(1, _LATEST_RESET_CYCLES))
+        if channel == "error":
+            while not any(memory.has_failed for memory in self.memories):
+                await RisingEdge(self._clock)
+            await ClockCycles(self._clock, _ERROR_CYCLES)
+            await self._expect(Register.BUS_ERROR, 1, "after SLVERR")
+        else:
+            await self._first_transfer(channel)
+            await ClockCycles(self._clock, self._rng.randint(1, _LATEST_RESET_CYCLES))
         await self._hold_reset()
         await self._prepare()
 

@@ -31,7 +31,7 @@ def output_file(bench: str, job: int, master: str) -> str:
 class StreamVectors(TypedDict):
     widths: list[int]
     per_quartet: int
-    #: `[beat][field]`; a negative field is undefined.
+    #: `[beat][field]`; a field of -1 is undefined.
     beats: list[list[int]]
 
 
@@ -67,8 +67,8 @@ class JobVectors(TypedDict):
     scalars: list[tuple[int, int]]
     #: One for each master.
     buffers: list[BufferVectors]
-    #: The job is cut short by a reset, soon after the first transfer on this channel.
-    reset_after: Literal["r", "w"] | None
+    #: The job is cut short by a reset, soon after the first transfer on this channel or a bus error.
+    reset_after: Literal["r", "w", "error"] | None
     #: After the first write request, the output memories accept nothing for so long.
     blocked_cycles: int
 

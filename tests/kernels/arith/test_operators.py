@@ -74,7 +74,7 @@ def corner_rich_operands(operator, count, seed):
     return operands
 
 
-def run_circuit(operator, operands):
+def run_circuit(operator, operands, dtype=np.int64):
     unit, results = Unit(operator), []
 
     async def bench(ctx):
@@ -89,7 +89,7 @@ def run_circuit(operator, operands):
     simulator.add_clock(1e-6)
     simulator.add_testbench(bench)
     simulator.run()
-    return np.array(results)
+    return np.array(results, dtype)
 
 
 def evaluate(operator, *values):
