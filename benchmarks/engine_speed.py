@@ -24,7 +24,7 @@ TARGET_CLASS, TARGET_RATIO = "dddd", 0.25
 
 #: The quartets are every choice of a, b, c and d from four sets of so many shells: about one batch.
 SHELLS = {"ssss": 22, "psps": 22, "pppp": 15, "dddd": 7, "ffff": 4}
-REPEATS = 7
+REPEATS, LEAST_SECONDS = 15, 0.08
 
 
 def random_shells(count: int) -> Quartets:
@@ -69,13 +69,15 @@ class Libcint:
 
 
 def best_seconds(*runs: Callable[[], object]) -> list[float]:
-    """The runs take turns, so that a busy spell of the machine slows them all."""
+    """The runs take turns of about equal length, so that none fits a quiet spell that the others miss."""
     best = [math.inf] * len(runs)
     for _ in range(REPEATS):
         for n, run in enumerate(runs):
-            start = time.process_time()
-            run()
-            best[n] = min(best[n], time.process_time() - start)
+            start, calls, seconds = time.process_time(), 0, 0.0
+            while seconds < LEAST_SECONDS:
+                run()
+                calls, seconds = calls + 1, time.process_time() - start
+            best[n] = min(best[n], seconds / calls)
     return best
 
 
