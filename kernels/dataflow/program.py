@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _TABLE_WORDS = 1 << 16
 #: Rows are a multiple of this long, which leaves a vectorised loop no remainder.
 _ITEM_STEP = 32
-#: Shorter rows spend their time on starting loops, and longer ones on fetching temporaries.
+#: With shorter rows, Python's overhead costs more than the cache saves. Longer ones gain nothing.
 _LEAST_ITEMS, _MOST_ITEMS = 576, 2048
 
 
