@@ -28,7 +28,9 @@ from seri_gen.kernels.arith.operator import Unit
 from seri_gen.kernels.block import Block
 from seri_gen.kernels.cells import Delay, Ram, Select
 from seri_gen.kernels.crossing import Crossing
+from seri_gen.kernels.eric.design import EricDesign
 from seri_gen.kernels.gearbox import Packer, Unpacker
+from seri_gen.kernels.spmv.design import SpmvDesign
 from seri_gen.kernels.top import Accelerator
 from seri_gen.plan.amounts import RESOURCE_LABELS, Resources
 from seri_gen.plan.device import load_device
@@ -89,6 +91,13 @@ class Catalogue(Block):
 
 def tops() -> Iterator[Block]:
     yield Catalogue()
+    others = (
+        EricDesign(),
+        EricDesign(subengines=4, registers=32),
+        SpmvDesign(),
+        SpmvDesign(lanes=2, dimension=512),
+    )
+    yield from (Accelerator(design, {}) for design in others)
     for name, options in [*DESIGNS.items(), *CONTRACTED_DESIGNS.items()]:
         cls = QuartetClass.parse(name)
         lane = paper_lane(cls, options) if options.preset == "paper" else auto_lanes(cls, options)[0]

@@ -166,6 +166,11 @@ class Ports:
     word_bits: int
     slice_bits: int
 
+    @classmethod
+    def single(cls, bits: int) -> Ports:
+        """One port, with a word for each line."""
+        return cls(count=1, word_bits=bits, slice_bits=bits)
+
     @property
     def line_bits(self) -> int:
         return self.count * self.slice_bits

@@ -108,6 +108,17 @@ class Load(Kernel):
         self._hand_out(m, items)
 
 
+class Broadcast(Load):
+    """Offers each item, whole, to all of its lanes."""
+
+    @staticmethod
+    def item_bits(lanes: int, beats: Beats) -> int:
+        return beats.bits
+
+    def _hand_out(self, m: Module, items: Stream) -> None:
+        fork(m, items, self.o, [items.payload] * len(self.o))
+
+
 class Store(Kernel):
     """The memory side of compress-store: joins the lanes' beats and writes a copy's output buffers.
 

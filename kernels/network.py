@@ -97,6 +97,8 @@ class Job:
     groups: int = 0
     #: For how long the design may work with nothing to show at its masters.
     quiet_cycles: int = 0
+    #: How many of a paced link's items make one result, if that depends on the job.
+    items_per_result: int = 1
 
 
 class Sample(NamedTuple):

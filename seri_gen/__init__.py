@@ -24,24 +24,29 @@ if TYPE_CHECKING:
     from seri_gen.export.utilisation import synth
     from seri_gen.host.batches import run_on_card
     from seri_gen.host.bridge import accelerate, eri_tensor
+    from seri_gen.host.configuration_interaction import ci
     from seri_gen.host.hartree_fock import scf
     from seri_gen.host.inputs import molecule_quartets
     from seri_gen.host.molecule_files import store_integrals
     from seri_gen.host.molecules import load_integrals, molecule_integrals
     from seri_gen.host.simulation import simulate
+    from seri_gen.host.spmv import simulate_spmv
     from seri_gen.host.sweeping import sweep
     from seri_gen.host.verification import verify
     from seri_gen.plan.planner import make_plan
+    from seri_gen.sparse.hybrid import HybridMatrix
 
 # Imported on first use, so that a script pays only for the layers that it needs.
 _HOMES = {
     "CheckError": "errors",
     "CompressedFile": "codec.reader",
+    "HybridMatrix": "sparse.hybrid",
     "InputError": "errors",
     "QuartetClass": "chem.quartet_class",
     "Quartets": "chem.quartets",
     "SeriGenError": "errors",
     "accelerate": "host.bridge",
+    "ci": "host.configuration_interaction",
     "compress": "codec.writer",
     "compress_file": "codec.writer",
     "decompress": "codec.reader",
@@ -55,6 +60,7 @@ _HOMES = {
     "run_on_card": "host.batches",
     "scf": "host.hartree_fock",
     "simulate": "host.simulation",
+    "simulate_spmv": "host.spmv",
     "store_integrals": "host.molecule_files",
     "sweep": "host.sweeping",
     "synth": "export.utilisation",
@@ -63,11 +69,13 @@ _HOMES = {
 __all__ = [
     "CheckError",
     "CompressedFile",
+    "HybridMatrix",
     "InputError",
     "QuartetClass",
     "Quartets",
     "SeriGenError",
     "accelerate",
+    "ci",
     "compress",
     "compress_file",
     "decompress",
@@ -81,6 +89,7 @@ __all__ = [
     "run_on_card",
     "scf",
     "simulate",
+    "simulate_spmv",
     "store_integrals",
     "sweep",
     "synth",

@@ -198,7 +198,7 @@ class SimulatedCard:
             self._write(master.pointer_offset + 4, base >> 32)
         for name, value in network.scalar_values(job).items():
             self._write(network.argument_offsets[name], value)
-        per_item = np.array([link.beats.per_quartet for link in network.links])
+        per_item = np.array([link.beats.per_quartet for link in network.links]) * job.items_per_result
         self._beats, self._quiet_cycles = np.array(job.link_beats, np.int64), job.quiet_cycles
         self._items = self._beats // per_item
         self._counts[:] = 0

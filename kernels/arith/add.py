@@ -52,12 +52,13 @@ class Add(Operator):
 
         large, small = map(self.format.fields, ordered)
         gap = wire(m, (large.exponent - small.exponent)[: self.format.exponent_bits], "gap")
+        guarded_bits = self.format.precision + 2
+        shift_bits = ceil_log2(guarded_bits)
+        lost_mask = ~(Const(-1, guarded_bits) << gap[:shift_bits])[:guarded_bits]
         if self._is_long:
-            gap = register(m, gap, "late_gap")
+            gap, lost_mask = register(m, gap, "late_gap"), register(m, lost_mask, "lost_mask")
             large, small = (self.format.fields(register(m, x, f"late{n}")) for n, x in enumerate(ordered))
         guarded = Cat(Const(0, 2), small.significand)
-        shift_bits = ceil_log2(len(guarded))
-        lost_mask = ~(Const(-1, len(guarded)) << gap[:shift_bits])[: len(guarded)]
         # Further down than this, the small operand is below a quarter of the last place.
         vanishes = small.is_zero | gap[shift_bits:].any()
         aligned = Cat((guarded & lost_mask).any(), guarded >> gap[:shift_bits])

@@ -76,15 +76,17 @@ class DoubleAdd(Add):
 
 @dataclass(frozen=True)
 class DoubleMultiply(Multiply):
-    """a · b, to nearest even, with eight DSPs, in 3 cycles."""
+    """a · b, to nearest even, with eight DSPs, in 4 cycles."""
 
     a: FloatFormat = BINARY64
     b: FloatFormat = BINARY64
     result: FloatFormat = BINARY64
 
+    _CYCLES_BEFORE_ROUNDING = 1
+
     @property
     def latency_cycles(self) -> int:
-        return 3
+        return 4
 
     def _product(self, m: Module, a: Value, b: Value) -> Value:
         return register(m, significand_product(m, a, b), "significands")
@@ -133,7 +135,10 @@ class MultiplyAdd(Operator):
         width = _WINDOW_BITS + 2
         exponent = wire(m, add_with_carry(a.exponent, b.exponent, Const(0)) - BINARY64.bias, "exponent")
         lead = register(m, exponent - c.exponent, "lead")
-        no_product, no_addend = register(m, a.is_zero | b.is_zero, "no_product"), register(m, c.is_zero, "no_c")
+        no_product, no_addend = (
+            register(m, a.is_zero | b.is_zero, "no_product"),
+            register(m, c.is_zero, "no_c"),
+        )
 
         c_leads = wire(m, no_product | (lead[-1] & ~no_addend), "c_leads")
         lag = wire(m, Mux(c_leads, -lead, 0).as_unsigned(), "lag")
@@ -147,12 +152,13 @@ class MultiplyAdd(Operator):
         aligned = shift_wide(m, product, register(m, lag[:6], "product_lag"), width, "aligned")
         flipped = Cat(addend, Const(0, 2)) ^ subtract.replicate(width + 2)
         total = register(m, add_with_carry(aligned, flipped, subtract)[: width + 2], "total")
-        normal, distance = normalise_long(m, total[:-1], total[-1], BINARY64.precision + 1)
+        highest = register(m, (register(m, top, "top") + 2)[: len(exponent)], "highest")
+        normal, exponent = normalise_long(m, total[:-1], total[-1], BINARY64.precision + 1, highest)
         return pack(
             m,
             BINARY64,
             sign=register(m, a.sign ^ b.sign, "sign", 5) ^ register(m, total[-1], "is_opposite", 2),
-            exponent=register(m, register(m, top, "top") + 2, "highest", 3) - distance,
+            exponent=exponent,
             fraction=normal[1:-1],
             round_up=normal[0],
             is_zero=~normal[-1],

@@ -30,6 +30,8 @@ class Multiply(Operator):
     b: FloatFormat
     result: FloatFormat
 
+    _CYCLES_BEFORE_ROUNDING = 0
+
     @property
     def operand_formats(self) -> tuple[FloatFormat, FloatFormat]:
         return self.a, self.b
@@ -49,9 +51,9 @@ class Multiply(Operator):
         a, b = self.a.fields(operands[0]), self.b.fields(operands[1])
         product = self._product(m, a.significand, b.significand)
 
-        wait = self.latency_cycles - 1
+        wait, rest = self.latency_cycles - 1, self._CYCLES_BEFORE_ROUNDING
         rebias = self.result.bias - self.a.bias - self.b.bias
-        exponent = register(m, a.exponent + b.exponent, "exponent", wait)
+        exponent = register(m, a.exponent + b.exponent, "exponent", wait - rest)
         carried = product[-1]
         normal = wire(m, Mux(carried, product, Cat(Const(0), product[:-1])), "normal")
         fraction, round_up = nearest_even(normal, self.result.precision)
@@ -59,9 +61,9 @@ class Multiply(Operator):
             m,
             self.result,
             sign=register(m, a.sign ^ b.sign, "sign", wait),
-            exponent=exponent + Mux(carried, rebias + 1, rebias),
-            fraction=fraction,
-            round_up=round_up,
+            exponent=register(m, exponent + Mux(carried, rebias + 1, rebias), "late_exponent", rest),
+            fraction=register(m, fraction, "fraction", rest),
+            round_up=register(m, round_up, "round_up", rest),
             is_zero=register(m, a.is_zero | b.is_zero, "is_zero", wait),
             is_overflow=register(m, a.is_overflow | b.is_overflow, "is_overflow", wait),
         )

@@ -82,14 +82,17 @@ def _raise(m: Module, value: Value, negative: Value, step: int, kept: int) -> tu
     return _through(m, stage, value, digit, f"raise_by_{step}"), digit
 
 
-def normalise_long(m: Module, value: Value, negative: Value, kept: int) -> tuple[Value, Value]:
-    """As `normalise`, for up to 63 bits in two cycles. The inversion follows the last register."""
+def normalise_long(
+    m: Module, value: Value, negative: Value, kept: int, exponent: Value
+) -> tuple[Value, Value]:
+    """As `normalise`, for up to 63 bits in two cycles, but it returns `exponent` less the distance."""
     value, coarse = _raise(m, value, negative, 16, kept)
     negative = register(m, negative, "coarse_negative")
     value, middle = _raise(m, register(m, value, "coarse"), negative, 4, kept)
     value, fine = _raise(m, value, negative, 1, kept)
     normal = register(m, value, "fine") ^ register(m, negative, "fine_negative").replicate(kept)
-    return wire(m, normal, "normal"), register(m, Cat(fine, middle, register(m, coarse, "sixteens")), "distance")
+    lowered = register(m, exponent, "coarse_exponent") - Cat(fine, middle, register(m, coarse, "sixteens"))
+    return wire(m, normal, "normal"), register(m, lowered[: len(exponent)].as_signed(), "normal_exponent")
 
 
 def normalise_cycles(width: int) -> int:

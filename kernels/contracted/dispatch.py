@@ -35,7 +35,7 @@ def _tiles(pairs: ShellPairs, families: Indices, table_depth: int) -> Indices:
     if (deepest := pairs.depths[used].max(initial=0)) > TABLE_DEPTH:
         raise InputError(
             f"a pair of shells has {deepest} primitive pairs, and a table holds {TABLE_DEPTH}: "
-            "split the longest contractions, or use --arch eric"
+            "split the longest contractions"
         )
     for tile, members in enumerate(chunks(pairs.depths[used], table_depth)):
         tile_of[used[members]] = tile

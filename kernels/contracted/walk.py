@@ -33,7 +33,7 @@ from seri_gen.kernels.counters import pulse_after
 from seri_gen.kernels.design import ContractedLane
 from seri_gen.kernels.kernel import Beats, Kernel
 from seri_gen.kernels.logic import split, wire
-from seri_gen.kernels.memory_io import Load
+from seri_gen.kernels.memory_io import Broadcast
 from seri_gen.kernels.streams import NEVER_BLOCK_RAM, Fifo, Stream, fork, through, transfer
 
 T = TypeVar("T")
@@ -53,18 +53,14 @@ def weight_beats(lane: ContractedLane) -> Beats:
     return Beats(list(weight_fields(lane).values()), 1)
 
 
-class Commands(Load):
-    """Reads a copy's command words and offers each to all of its lanes."""
+class Commands(Broadcast):
+    """Reads a copy's command words and offers each to all lanes, with their own couple first."""
 
     def _hand_out(self, m: Module, items: Stream) -> None:
         word, is_couples = items.payload, items.payload[:KIND_BITS] == Kind.COUPLES
         couples = split(word[HEAD_BITS:], [COUPLE_BITS] * len(self.o))
         own = [Mux(is_couples, couple, couples[0]) for couple in couples]
         fork(m, items, self.o, [Cat(word[:HEAD_BITS], c, word[HEAD_BITS + COUPLE_BITS :]) for c in own])
-
-    @staticmethod
-    def item_bits(lanes: int, beats: Beats) -> int:
-        return beats.bits
 
 
 class Walk(Kernel):

@@ -88,7 +88,9 @@ class Program:
         """A value lies in the bank of the subengine that stores it. A call's sums lie together."""
         updates = self.recurrences.updates
         for _, subengine, routine in (*self.vertical.calls, *self.horizontal.calls):
-            for node in sorted((store.node for store in routine.stores), key=lambda x: (x not in updates, x.index)):
+            for node in sorted(
+                (store.node for store in routine.stores), key=lambda x: (x not in updates, x.index)
+            ):
                 self._addresses[node] = (subengine + 1 << isa.WORD_BITS) + self.bank_words[subengine]
                 self.bank_words[subengine] += 1
             self.places[subengine] += [emit.place for emit in sorted(routine.emits) if emit.place is not None]
@@ -104,11 +106,20 @@ class Program:
 
         fields: dict[int, dict[str, int]] = defaultdict(dict)
         for cycle, _, sources, target in routine.computes:
-            fields[cycle] |= dict(zip("abc", map(_source, sources), strict=True)) | {"target": target, "computes": 1}
+            fields[cycle] |= dict(zip("abc", map(_source, sources), strict=True)) | {
+                "target": target,
+                "computes": 1,
+            }
         for cycle, node, register, _ in routine.loads:
             is_sum = not is_relocated and node.name is not None and node in inputs
-            fields[cycle] |= {"access": Access.LOAD_SUM if is_sum else Access.LOAD, "value": _source(register)}
-            fields[cycle] |= {"address": addresses[node] - load_base * (node in inputs), "is_relative": node in inputs}
+            fields[cycle] |= {
+                "access": Access.LOAD_SUM if is_sum else Access.LOAD,
+                "value": _source(register),
+            }
+            fields[cycle] |= {
+                "address": addresses[node] - load_base * (node in inputs),
+                "is_relative": node in inputs,
+            }
         for cycle, node, register, _ in routine.stores:
             fields[cycle] |= {"access": Access.STORE, "value": _source(register), "is_relative": 1}
             fields[cycle]["address"] = (addresses[node] & word_mask) - store_base
@@ -116,7 +127,10 @@ class Program:
             fields[cycle] |= {"access": Access.EMIT, "value": _source(register)}
         fields[routine.cycles - 1]["is_last"] = 1
 
-        code, memory = tuple(encode(MICRO, fields[n]) for n in range(routine.cycles)), self.micro[call.subengine]
+        code, memory = (
+            tuple(encode(MICRO, fields[n]) for n in range(routine.cycles)),
+            self.micro[call.subengine],
+        )
         entry = self._entries[call.subengine].setdefault(code, len(memory))
         if entry == len(memory):
             memory += code

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,17 +26,15 @@ from seri_gen.kernels.network import LOAD, STORE, End, Instance, KernelSample, L
 _SAMPLE_CLASSES = ("psss", "ppps", "psps", "dsps")
 
 
-def _port(bits: int) -> Ports:
-    return Ports(count=1, word_bits=bits, slice_bits=bits)
-
-
 @dataclass(frozen=True, kw_only=True)
 class EricDesign(Network):
     """It does not depend on the class."""
 
     subengines: int = 6
     #: In each half of a subengine's register file.
-    registers: int = 32
+    registers: int = 64
+    #: A class whose program the testbenches run too. It is no part of the hardware.
+    tried_with: QuartetClass | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         require_range("subengines", self.subengines, 1, isa.MOST_SUBENGINES)
@@ -55,7 +53,7 @@ class EricDesign(Network):
 
     @property
     def instances(self) -> list[Instance]:
-        return [Instance(stage, 0) for stage in ("program", LOAD, "initial", "recurrence", STORE)]
+        return [Instance(stage, 0) for stage in ("program", LOAD, "initials", "recurrence", STORE)]
 
     @property
     def _result_beats(self) -> Beats:
@@ -71,21 +69,19 @@ class EricDesign(Network):
             Link(End(recurrence, 0), End(store, 0), self._result_beats),
         ]
 
-    @property
-    def paced_links(self) -> list[int]:
-        return [n for n, link in enumerate(self.links) if link.beats == RECORD_BEATS]
-
     def make(self, stage: str) -> Kernel:
         if stage in ("program", LOAD):
             beats = SHELL_BEATS if stage == LOAD else PROGRAM_BEATS
-            return Load(_port(beats.bits), 1, beats)
+            return Load(Ports.single(beats.bits), 1, beats)
         if stage == STORE:
-            return Store(_port(result_word_bits(self.subengines)), 1, self._result_beats, 0)
-        return InitialEngine() if stage == "initial" else RecurrenceEngine(self.subengines, self.registers)
+            return Store(Ports.single(result_word_bits(self.subengines)), 1, self._result_beats, 0)
+        return InitialEngine() if stage == "initials" else RecurrenceEngine(self.subengines, self.registers)
 
     def _sample_job(self, name: str, size: int, seed: int) -> EricJob:
         cls = QuartetClass.parse(name)
-        quartets = valence_shell_quartets(cls, max(1, size), seed, (2, 1, 1, 2), is_ragged=True).paired((1, 1))
+        quartets = valence_shell_quartets(cls, max(1, size), seed, (2, 1, 1, 2), is_ragged=True).paired(
+            (1, 1)
+        )
         return EricJob(self.program(cls), dataclasses.replace(quartets, members=quartets.members[:size]))
 
     def sample(self, size: int, seed: int) -> Sample:
@@ -104,11 +100,14 @@ class EricDesign(Network):
     def kernel_samples(self, seed: int) -> dict[str, KernelSample]:
         """The recurrence engine runs one program after another."""
         jobs = [self._sample_job(name, 5, seed) for name in _SAMPLE_CLASSES]
+        jobs += [self._sample_job(self.tried_with.canonical.name, 1, seed)] if self.tried_with else []
         shells, initial = np.concatenate([job.shell_words for job in jobs]).T, InitialEngine()
         inputs = [np.concatenate([job.program_words for job in jobs])[None], *initial.model(shells)]
-        results = np.concatenate([job.model()[..., : self.subengines].reshape(-1, self.subengines) for job in jobs])
+        results = np.concatenate(
+            [job.model()[..., : self.subengines].reshape(-1, self.subengines) for job in jobs]
+        )
         longest = max(job.longest_quartet_cycles for job in jobs)
         return {
-            "initial": KernelSample(initial, [shells], initial.pipeline().latency_cycles + len(RECORD)),
+            "initials": KernelSample(initial, [shells], initial.pipeline().latency_cycles + len(RECORD)),
             "recurrence": KernelSample(self.make("recurrence"), inputs, longest, [results.T]),
         }

@@ -52,7 +52,9 @@ class Kind(enum.IntEnum):
 
 def multiply_add(a: Node, b: Node | float, c: Node | float = 0) -> Node:
     """Sums and products are multiply-adds too, so that any unit can do them."""
-    return a.graph.apply(MultiplyAdd(), a, *(x if isinstance(x, Node) else a.graph.constant(x) for x in (b, c)))
+    return a.graph.apply(
+        MultiplyAdd(), a, *(x if isinstance(x, Node) else a.graph.constant(x) for x in (b, c))
+    )
 
 
 def _horner(x: Node, coefficients: Sequence[Node | float]) -> Node:
@@ -100,7 +102,9 @@ def boys(t: Node, factor: Node) -> list[Node]:
 
     # (2m − 1)!! / 2^(m+1) · √π / T^(m + ½), with the power by repeated squaring.
     power = inverse_root(_if_below(t, TAYLOR_UP_TO, TAYLOR_UP_TO, t))
-    far: Node | float = math.prod(range(1, 2 * HIGHEST_ORDER, 2)) / 2 ** (HIGHEST_ORDER + 1) * math.sqrt(math.pi)
+    far: Node | float = (
+        math.prod(range(1, 2 * HIGHEST_ORDER, 2)) / 2 ** (HIGHEST_ORDER + 1) * math.sqrt(math.pi)
+    )
     for bit in f"{2 * HIGHEST_ORDER + 1:b}"[::-1]:
         far, power = multiply_add(power, far) if bit == "1" else far, multiply_add(power, power)
 
@@ -128,7 +132,9 @@ def initial_integrals() -> Function:
 
     zeta, eta = fma(bra[0], 1, bra[1]), fma(ket[0], 1, ket[1])
     root_sum = inverse_root(fma(zeta, 1, eta))
-    over_zeta, over_eta, over_sum = (fma(root, root) for root in (inverse_root(zeta), inverse_root(eta), root_sum))
+    over_zeta, over_eta, over_sum = (
+        fma(root, root) for root in (inverse_root(zeta), inverse_root(eta), root_sum)
+    )
     bra_share, ket_share = fma(bra[1], over_zeta), fma(ket[1], over_eta)
     ab, cd = difference(a, b), difference(c, d)
     pa, qc = scaled(fma(bra_share, -1), ab), scaled(fma(ket_share, -1), cd)
@@ -178,11 +184,14 @@ class InitialEngine(Kernel):
 
         ket, ket_ends, is_bra = Signal(len(index)), Signal(), kind == Kind.BRA
         # An offer follows its address by a cycle, for the memory to answer.
-        m.d.sync += [pipeline.i.valid.eq(self.i0.valid & is_bra & ~transfer(pipeline.i)), ket_ends.eq(ket == index)]
+        m.d.sync += [
+            pipeline.i.valid.eq(self.i0.valid & is_bra & ~transfer(pipeline.i)),
+            ket_ends.eq(ket == index),
+        ]
         with m.If(transfer(pipeline.i)):
             m.d.sync += ket.eq(Mux(ket_ends, 0, ket + 1))
         m.d.comb += [
-            self.i0.ready.eq(~is_bra | (transfer(pipeline.i) & ket_ends)),
+            self.i0.ready.eq((self.i0.valid & ~is_bra) | (transfer(pipeline.i) & ket_ends)),
             kets.write.eq(self.i0.valid & (kind == Kind.KET)),
             kets.write_address.eq(index),
             kets.write_data.eq(numbers),
@@ -196,7 +205,10 @@ class InitialEngine(Kernel):
         kind, index, is_last = tags & 7, tags >> 3 & MOST_KET_PAIRS - 1, tags >> 13 & 1
         bras = np.flatnonzero(kind == Kind.BRA)
         counts = index[bras] + 1
-        bra, ket = np.repeat(bras, counts), np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        bra, ket = (
+            np.repeat(bras, counts),
+            np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts),
+        )
 
         # Each register and each row of the memory holds what was last written there before the bra.
         places = np.where(kind == Kind.KET, Kind.BRA + 1 + index, kind)

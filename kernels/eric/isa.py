@@ -56,7 +56,14 @@ MICRO = data.StructLayout(
 )
 #: A call's bases are added to the addresses that are relative. The next step follows after `wait` more cycles.
 MACRO = data.StructLayout(
-    {"step": 2, "subengine": 3, "entry": 14, "load_base": WORD_BITS + BANK_BITS, "store_base": WORD_BITS, "wait": 12}
+    {
+        "step": 2,
+        "subengine": 3,
+        "entry": 14,
+        "load_base": WORD_BITS + BANK_BITS,
+        "store_base": WORD_BITS,
+        "wait": 12,
+    }
 )
 LONGEST_WAIT = (1 << MACRO["wait"].width) - 1
 

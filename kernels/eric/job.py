@@ -45,7 +45,9 @@ class EricJob:
         bra, ket = quartets.couples.families.T
         self._bras, self._kets = quartets.bra.depths[bra], quartets.ket.depths[ket]
         if (deepest := self._kets.max(initial=0)) > MOST_KET_PAIRS:
-            raise InputError(f"a pair of shells has {deepest} primitive pairs, and the limit is {MOST_KET_PAIRS}")
+            raise InputError(
+                f"a pair of shells has {deepest} primitive pairs, and the limit is {MOST_KET_PAIRS}"
+            )
         #: Of each couple.
         self._words = 4 + self._kets + self._bras
         self._shape = len(bra), program.result_rows + 1, result_word_bits(len(program.places)) // 64
@@ -68,10 +70,14 @@ class EricJob:
             for shell in range(2):
                 words[starts + 2 * side + shell, :3] = BINARY64.encode(pairs.centers[rows, shell])
                 words[starts + 2 * side + shell, 3] = 2 * side + shell
-            norms = math.prod(shell_norm(l, own) for l, own in zip(pairs.momenta, pairs.exponents.T, strict=True))
+            norms = math.prod(
+                shell_norm(l, own) for l, own in zip(pairs.momenta, pairs.exponents.T, strict=True)
+            )
             weights = math.sqrt(2) * math.pi**1.25 * norms * pairs.coefficients[:, 0]
             places, steps = runs(first, counts), runs(0 * counts, counts)
-            words[places, :3] = BINARY64.encode(np.column_stack([pairs.exponents, weights])[runs(rows, counts)])
+            words[places, :3] = BINARY64.encode(
+                np.column_stack([pairs.exponents, weights])[runs(rows, counts)]
+            )
             index = steps if kind == Kind.KET else np.repeat(self._kets - 1, counts)
             is_last = (kind == Kind.BRA) & (steps == np.repeat(counts - 1, counts))
             words[places, 3] = kind | index << TAG_WIDTHS[0] | is_last << sum(TAG_WIDTHS[:2])
@@ -92,7 +98,14 @@ class EricJob:
         inputs = self.program_words, self.shell_words
         beats = [*map(len, inputs), int(self.quartets.depths.sum()) * len(RECORD), math.prod(self._shape[:2])]
         quiet_cycles = self.longest_quartet_cycles + len(self.program_words) // 8
-        return Job([words.ravel().view(np.uint8) for words in inputs], [self.output_bytes], beats, 0, quiet_cycles)
+        return Job(
+            [words.ravel().view(np.uint8) for words in inputs],
+            [self.output_bytes],
+            beats,
+            0,
+            quiet_cycles,
+            self._shape[1],
+        )
 
     def model(self) -> Bits:
         """`[couple][row][word]`, with the compiler's counts in the last row."""
@@ -104,7 +117,9 @@ class EricJob:
             records = InitialEngine().model(words.T)[0][0].reshape(-1, len(RECORD)).T
             terms = graph.terms.model(records[[RECORD.index(name) for name in graph.terms.inputs]])
             values = dict(zip(RECORD, records[:, np.cumsum(depths[part]) - 1], strict=True))
-            values |= dict(zip(graph.terms.outputs, _sums(terms, depths[part], int(BINARY64.encode(1))), strict=True))
+            values |= dict(
+                zip(graph.terms.outputs, _sums(terms, depths[part], int(BINARY64.encode(1))), strict=True)
+            )
             eris = graph.integrals.model(np.array([values[name] for name in graph.integrals.inputs]))
             for subengine, places in enumerate(program.places):
                 results[part, : len(places), subengine] = eris[places].T

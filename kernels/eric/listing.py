@@ -46,7 +46,9 @@ def _routine(program: Program, linked: Linked) -> Iterator[str]:
     }
     yield f"\nsubengine {linked.call.subengine}, {routine.subfunction.name}:"
     for cycle, word in enumerate(map(MICRO.from_bits, linked.code)):
-        compute = f"r{word.target} = {_source(word.a)} * {_source(word.b)} + {_source(word.c)}" * word.computes
+        compute = (
+            f"r{word.target} = {_source(word.a)} * {_source(word.b)} + {_source(word.c)}" * word.computes
+        )
         comment = f"; {made.get(cycle) or '':22}{moved.get(cycle) or ''}".rstrip("; ")
         yield f"{linked.entry + cycle:7}  {compute:26}{_access(word):26}{'end' * word.is_last:4}{comment}".rstrip()
 

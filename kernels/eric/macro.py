@@ -46,7 +46,9 @@ def schedule_phase(
     owner = {node: n for n, subfunction in enumerate(subfunctions) for node in subfunction.operations}
     shared = set(kept)
     for n, subfunction in enumerate(subfunctions):
-        reads = [x for node in subfunction.operations for x in node.operands] + [x for x, _ in subfunction.results]
+        reads = [x for node in subfunction.operations for x in node.operands] + [
+            x for x, _ in subfunction.results
+        ]
         shared.update(x for x in reads if owner.get(x, n) != n)
     routines = [schedule_routine(subfunction, shared, engine) for subfunction in subfunctions]
 

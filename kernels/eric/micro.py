@@ -127,7 +127,9 @@ class _Allocator:
                 self._uses[operand].append(position)
         self._registers = engine.registers or 3 * len(steps)
         #: For each half: (number, last read) of its free registers, the longest free first.
-        self._free = {k: deque((n, 0) for n in range(self._registers)) for k in (Operand.LOADED, Operand.COMPUTED)}
+        self._free = {
+            k: deque((n, 0) for n in range(self._registers)) for k in (Operand.LOADED, Operand.COMPUTED)
+        }
         self._held: dict[Node, _Held] = {}
         #: From when a value that this routine has stored can be loaded.
         self._stored: dict[Node, int] = {}
@@ -152,7 +154,9 @@ class _Allocator:
         for node in operands:
             if node.constant is None and node not in self._held:
                 number, last_read = self._take_register(Operand.LOADED, operands)
-                earliest = max(last_read - LSU_LATENCY, self._frontier - _PREFETCH_CYCLES, self._stored.get(node, 0))
+                earliest = max(
+                    last_read - LSU_LATENCY, self._frontier - _PREFETCH_CYCLES, self._stored.get(node, 0)
+                )
                 cycle = self._lsus.issue(earliest)
                 self._held[node] = _Held(Operand.LOADED, number, cycle + LSU_LATENCY + 1)
                 self._routine.loads.append(Transfer(cycle, node, Source(Operand.LOADED, number)))
@@ -176,7 +180,9 @@ class _Allocator:
         ready = self._fetch(node.operands)
         number, last_read = self._take_register(Operand.COMPUTED, node.operands)
         self._frontier = cycle = self._macs.issue(max(ready, last_read - MAC_LATENCY - 1))
-        self._routine.computes.append(Compute(cycle, node, [self._read(x, cycle) for x in node.operands], number))
+        self._routine.computes.append(
+            Compute(cycle, node, [self._read(x, cycle) for x in node.operands], number)
+        )
         self._retire(node.operands)
         self._held[node] = _Held(Operand.COMPUTED, number, cycle + MAC_LATENCY + 1)
         if is_shared:

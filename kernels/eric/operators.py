@@ -133,7 +133,9 @@ class BoysTable(_OnDoubles):
 
     def circuit(self, m: Module, *operands: Value) -> Value:
         words = _taylor_coefficients().view(np.uint64).tolist()
-        m.submodules.table = table = Memory(shape=64, depth=len(words), init=words, attrs={"rom_style": "block"})
+        m.submodules.table = table = Memory(
+            shape=64, depth=len(words), init=words, attrs={"rom_style": "block"}
+        )
         port = table.read_port()
         m.d.comb += port.addr.eq(Cat(operands[1], operands[0][:_ROW_BITS]))
         return register(m, port.data, "coefficient")

@@ -37,7 +37,9 @@ class RecurrenceEngine(Kernel):
     def __init__(self, subengines: int, registers: int) -> None:
         self.subengines, self._registers = subengines, registers
         outputs = [Beats([64] * subengines, 1)]
-        super().__init__([PROGRAM_BEATS, RECORD_BEATS], outputs, label="recurrence", parameters=(subengines, registers))
+        super().__init__(
+            [PROGRAM_BEATS, RECORD_BEATS], outputs, label="recurrence", parameters=(subengines, registers)
+        )
 
     def _core(self) -> SubengineCore:
         return SubengineCore(self.subengines, self._registers)
@@ -54,7 +56,9 @@ class RecurrenceEngine(Kernel):
         for n, core in enumerate(cores):
             m.submodules[f"subengine{n}"] = core
             for other, port in zip(cores, core.stores, strict=True):
-                m.d.comb += [getattr(port, name).eq(getattr(other.store, name)) for name in port.signature.members]
+                m.d.comb += [
+                    getattr(port, name).eq(getattr(other.store, name)) for name in port.signature.members
+                ]
 
         is_running, is_horizontal, is_first, is_draining = Signal(), Signal(), Signal(init=1), Signal()
         step, wait = MACRO(macro.read_data), Signal(MACRO["wait"].width)
@@ -94,7 +98,9 @@ class RecurrenceEngine(Kernel):
         drained = self._drain(m, cores, is_complete, counts)
         m.d.sync += is_draining.eq(quartet_ends | (is_draining & ~drained))
 
-    def _load_program(self, m: Module, macro: Ram, cores: Sequence[SubengineCore], quartet_ends: Value) -> Value:
+    def _load_program(
+        self, m: Module, macro: Ram, cores: Sequence[SubengineCore], quartet_ends: Value
+    ) -> Value:
         """Returns whether quartets remain."""
         payload, kind = self.i0.payload[: isa.PAYLOAD_BITS], self.i0.payload[isa.PAYLOAD_BITS :]
         m.submodules.quartets = quartets = Countdown(COUNT_BITS)
@@ -113,10 +119,16 @@ class RecurrenceEngine(Kernel):
                 m.d.sync += selected.eq(payload)
         m.d.comb += [macro.write.eq(writes[0]), macro.write_address.eq(address), macro.write_data.eq(word)]
         for core, write in zip(cores, writes[1:], strict=True):
-            m.d.comb += [core.program.enable.eq(write), core.program.address.eq(address), core.program.data.eq(word)]
+            m.d.comb += [
+                core.program.enable.eq(write),
+                core.program.address.eq(address),
+                core.program.data.eq(word),
+            ]
         return quartets.is_running
 
-    def _take_records(self, m: Module, cores: Sequence[SubengineCore], frees: Value, is_last: Signal) -> Value:
+    def _take_records(
+        self, m: Module, cores: Sequence[SubengineCore], frees: Value, is_last: Signal
+    ) -> Value:
         """Returns whether one is waiting, and drives `is_last` with that one's flag."""
         write, frees = wire(m, transfer(self.i1), "write_record"), wire(m, frees, "frees_record")
         word, is_last_word = counter(m, len(RECORD), write, "record_word")
@@ -137,11 +149,16 @@ class RecurrenceEngine(Kernel):
             ]
         return credits(m, 0, "full_slots", take=frees, give=filled, limit=RECORD_SLOTS)
 
-    def _count(self, m: Module, cores: Sequence[SubengineCore], is_working: Value, is_complete: Value) -> Value:
+    def _count(
+        self, m: Module, cores: Sequence[SubengineCore], is_working: Value, is_complete: Value
+    ) -> Value:
         busy = register(m, sum(core.is_busy for core in cores), "busy_units")
         totals = []
         for name, amount in (("cycles", is_working), ("operations", busy)):
-            running, total = Signal(COUNT_BITS, name=name), Signal(COUNT_BITS, name=f"all_{name}", reset_less=True)
+            running, total = (
+                Signal(COUNT_BITS, name=name),
+                Signal(COUNT_BITS, name=f"all_{name}", reset_less=True),
+            )
             m.d.sync += running.eq(Mux(is_complete, 0, running + amount))
             with m.If(is_complete):
                 m.d.sync += total.eq(running + amount)
@@ -163,7 +180,11 @@ class RecurrenceEngine(Kernel):
             m.d.sync += [is_sending.eq(is_sending & has_row.any()), row.eq(row + 1)]
             m.d.sync += has_row.eq(has_row & Cat(core.results != row + 1 for core in cores))
         for core in cores:
-            m.d.comb += [core.read.eq(has_room), core.row.eq(row), core.clear.eq(pulse_after(m, done, "cleared"))]
+            m.d.comb += [
+                core.read.eq(has_room),
+                core.row.eq(row),
+                core.clear.eq(pulse_after(m, done, "cleared")),
+            ]
         words = Cat(Mux(present, core.result, 0) for present, core in zip(had_row, cores, strict=True))
         m.d.comb += self.o0.payload.eq(words | Mux(had_row.any(), 0, counts))
         return done

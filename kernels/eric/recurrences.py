@@ -43,7 +43,9 @@ def _moved(powers: Powers, axis: int, step: int) -> Powers:
 
 def _cheapest_axis(powers: Powers, other: Powers = _S) -> int:
     """The one whose recurrence has the fewest terms."""
-    return min((n for n in range(3) if powers[n]), key=lambda n: (2 * (powers[n] > 1) + (other[n] > 0), powers[n]))
+    return min(
+        (n for n in range(3) if powers[n]), key=lambda n: (2 * (powers[n] > 1) + (other[n] > 0), powers[n])
+    )
 
 
 def _spelt(powers: Powers) -> str:
@@ -80,7 +82,9 @@ class Recurrences:
 
         columns = list(itertools.product(cartesian_powers(cls.lc), cartesian_powers(cls.ld)))
         halves = {
-            e: self._horizontal((0, f"ket_{_spelt(e)}"), f"({_spelt(e)}|{{}})", "cd", {f: sums[e, f] for f in kets})
+            e: self._horizontal(
+                (0, f"ket_{_spelt(e)}"), f"({_spelt(e)}|{{}})", "cd", {f: sums[e, f] for f in kets}
+            )
             for e in bras
         }
         results = defaultdict(list)
@@ -88,7 +92,9 @@ class Recurrences:
             ket, known = f"{_spelt(c)},{_spelt(d)}", {e: halves[e](c, d) for e in bras}
             owner = (1, f"bra_{_spelt(c)}_{_spelt(d)}")
             integral, _ = self._horizontal(owner, f"({{}}|{ket})", "ab", known), self._statements[owner]
-            for row, (a, b) in enumerate(itertools.product(cartesian_powers(cls.la), cartesian_powers(cls.lb))):
+            for row, (a, b) in enumerate(
+                itertools.product(cartesian_powers(cls.la), cartesian_powers(cls.lb))
+            ):
                 results[owner[1]].append((integral(a, b), row * len(columns) + column))
         self.horizontal = self._subfunctions()
         for subfunction in self.horizontal:
@@ -144,16 +150,23 @@ class Recurrences:
         side, to_shell, to_center = ("ket", "qc", "wq") if is_ket else ("bra", "pa", "wp")
 
         def lower(steps: int, order: int) -> Node:
-            return self._vertical(*((e, _moved(f, axis, -steps)) if is_ket else (_moved(e, axis, -steps), f)), order)
+            return self._vertical(
+                *((e, _moved(f, axis, -steps)) if is_ket else (_moved(e, axis, -steps), f)), order
+            )
 
         # The terms that are ready earliest come first in the chain.
         products = []
         if count := (f if is_ket else e)[axis] - 1:
-            products += [(self._times(f"{side}_{kind}", count), lower(2, m + n)) for n, kind in enumerate(("same", "next"))]
+            products += [
+                (self._times(f"{side}_{kind}", count), lower(2, m + n))
+                for n, kind in enumerate(("same", "next"))
+            ]
         if is_ket and e[axis]:
             below = self._vertical(_moved(e, axis, -1), _moved(f, axis, -1), m + 1)
             products.append((self._times("cross", e[axis]), below))
-        products += [(self.record[f"{to}_{AXES[axis]}"], lower(1, m + n)) for n, to in enumerate((to_shell, to_center))]
+        products += [
+            (self.record[f"{to}_{AXES[axis]}"], lower(1, m + n)) for n, to in enumerate((to_shell, to_center))
+        ]
         return self._state(self._of_bra(e), (sum(f), -m), f"[{_spelt(e)}|{_spelt(f)}]{m}", products)
 
     def _horizontal(

@@ -36,13 +36,23 @@ class Registers(Block):
 
     def __init__(self, count: int) -> None:
         self.count = count
-        members = {"write": In(write_port(count)), "index": In(range(count)).array(4), "value": Out(64).array(4)}
+        members = {
+            "write": In(write_port(count)),
+            "index": In(range(count)).array(4),
+            "value": Out(64).array(4),
+        }
         super().__init__(members, label=f"registers_{count}", parameters=count)
 
     def build(self, m: Module) -> None:
-        m.submodules.words = words = Memory(shape=64, depth=self.count, init=[], attrs={"ram_style": "distributed"})
+        m.submodules.words = words = Memory(
+            shape=64, depth=self.count, init=[], attrs={"ram_style": "distributed"}
+        )
         writer = words.write_port()
-        m.d.comb += [writer.en.eq(self.write.enable), writer.addr.eq(self.write.address), writer.data.eq(self.write.data)]
+        m.d.comb += [
+            writer.en.eq(self.write.enable),
+            writer.addr.eq(self.write.address),
+            writer.data.eq(self.write.data),
+        ]
         for index, value in zip(self.index, self.value, strict=True):
             reader = words.read_port(domain="comb")
             m.d.comb += [reader.addr.eq(index), value.eq(reader.data)]
@@ -122,7 +132,10 @@ class SubengineCore(Block):
 
         begins, is_running = pulse_after(m, pulse_after(m, self.call, "called"), "begins"), Signal()
         m.d.sync += is_running.eq(begins | (is_running & ~word.is_last))
-        bases = [Signal(len(base), name=f"held_{base.name}", reset_less=True) for base in (self.load_base, self.store_base)]
+        bases = [
+            Signal(len(base), name=f"held_{base.name}", reset_less=True)
+            for base in (self.load_base, self.store_base)
+        ]
         with m.If(begins):
             m.d.sync += Cat(bases).eq(Cat(self.load_base, self.store_base))
         return word, is_running, bases
@@ -136,7 +149,10 @@ class SubengineCore(Block):
 
     def _load(self, m: Module, access: Value, address: Value, target: Value) -> None:
         """Address, read, hold, choose the bank, and write the register."""
-        banks, select = [self._parts[f"bank{n}"] for n in range(self.subengines + 1)], self._parts["bank_select"]
+        banks, select = (
+            [self._parts[f"bank{n}"] for n in range(self.subengines + 1)],
+            self._parts["bank_select"],
+        )
         for n, (bank, port) in enumerate(zip(banks, [self.record, *self.stores], strict=True)):
             _write(m, bank, port)
             word = address if n else Cat(address[: (SLOT_WORDS - 1).bit_length()], self.slot)
@@ -147,7 +163,9 @@ class SubengineCore(Block):
         loaded, wait = self._parts["loaded"].write, isa.LSU_LATENCY - 1
         is_zero = register(m, (access == Access.LOAD_SUM) & self.is_first, "is_zero", wait - 1)
         m.d.comb += [
-            loaded.enable.eq(register(m, (access == Access.LOAD) | (access == Access.LOAD_SUM), "loads", wait)),
+            loaded.enable.eq(
+                register(m, (access == Access.LOAD) | (access == Access.LOAD_SUM), "loads", wait)
+            ),
             loaded.address.eq(register(m, target, "late_register", wait)),
             loaded.data.eq(register(m, Mux(is_zero, 0, select.o), "fetched")),
         ]

@@ -107,9 +107,7 @@ def _widened(
     quartet_class: QuartetClass, quartets: Quartets, seed: int, primitives: Sequence[int], is_ragged: bool
 ) -> ShellQuartets:
     rng, n, shells, indices = np.random.default_rng([seed, 1]), len(quartets), list[Shell](), []
-    for number, shell in enumerate(
-        uncontracted(quartet_class, quartets).shells
-    ):
+    for number, shell in enumerate(uncontracted(quartet_class, quartets).shells):
         most, highest = primitives[number % 4], MAX_EXPONENTS[shell.momentum]
         count = int(rng.integers(1, most + 1)) if is_ragged else most
         ratio = rng.uniform(1.5, 4) ** (-1 if shell.exponents[0] ** 2 > MIN_EXPONENT * highest else 1)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from seri_gen import __version__
 from seri_gen.cli import (
+    ci,
     compress,
     decompress,
     generate,
@@ -25,7 +26,7 @@ from seri_gen.cli import (
 from seri_gen.cli.common import Outcome, Parser
 from seri_gen.errors import SeriGenError
 
-_COMMANDS = (plan, generate, simulate, verify, synth, sweep, scf, integrals, compress, decompress, info)
+_COMMANDS = (plan, generate, simulate, verify, synth, sweep, scf, ci, integrals, compress, decompress, info)
 _INTERRUPTED = 130
 
 

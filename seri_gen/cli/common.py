@@ -6,12 +6,14 @@ import argparse
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
-from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.errors import InputError
+from seri_gen.plan.base import BasePlan
+from seri_gen.plan.eric import DEFAULT_CLASS
 from seri_gen.plan.options import AUTO, OPTIONS, DesignOptions, design_options
-from seri_gen.plan.planner import Plan, plan_with
+from seri_gen.plan.planner import plan_any
 
 CLASS_HELP = "a quartet class, such as fdps or '[fd|ps]'"
+_SUBJECT_HELP = f"{CLASS_HELP} (optional with --arch eric), or spmv"
 ENGINE_HELP = "rtl (default), its bit-exact model, or reference"
 
 
@@ -66,8 +68,15 @@ def chosen_options(arguments: argparse.Namespace, **defaults: Any) -> DesignOpti
     return design_options(arguments.config, given_options(arguments), defaults)
 
 
-def chosen_plan(arguments: argparse.Namespace, **defaults: Any) -> Plan:
-    return plan_with(QuartetClass.parse(arguments.quartet_class), chosen_options(arguments, **defaults))
+def add_subject(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("quartet_class", metavar="CLASS", nargs="?", help=_SUBJECT_HELP)
+
+
+def chosen_plan(arguments: argparse.Namespace, **defaults: Any) -> BasePlan:
+    options = chosen_options(arguments, **defaults)
+    if arguments.quartet_class is None and options.arch != "eric":
+        raise InputError("CLASS is required: name a quartet class, such as fdps")
+    return plan_any(DEFAULT_CLASS if arguments.quartet_class is None else arguments.quartet_class, options)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -78,6 +87,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
         "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in cells
     )
+
+
+def stall_table(stalls: Iterable[dict[str, Any]]) -> str:
+    rows = [
+        [stage, *(None if share is None else f"{share:.0%}" for share in shares)]
+        for stage, *shares in (entry.values() for entry in stalls)
+    ]
+    return table(["Share of cycles", "no input", "input waits", "output waits"], rows)
 
 
 def _cell(value: object) -> str:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import argparse
 
-from seri_gen.cli.common import CLASS_HELP, Outcome, add_design_options, chosen_plan
+from seri_gen.cli.common import Outcome, add_design_options, add_subject, chosen_plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("quartet_class", metavar="CLASS", help=CLASS_HELP)
+    add_subject(parser)
     parser.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder to write")
     add_design_options(parser)
 

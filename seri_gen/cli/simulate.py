@@ -1,4 +1,4 @@
-"""Run quartets through a design cycle by cycle, and check the integrals."""
+"""Run quartets, or a matrix, through a design cycle by cycle, and check the results."""
 
 from __future__ import annotations
 
@@ -7,10 +7,20 @@ import logging
 from typing import TYPE_CHECKING
 
 from seri_gen.chem.quartet_class import QuartetClass
-from seri_gen.cli.common import CLASS_HELP, ENGINE_HELP, Outcome, add_design_options, chosen_plan, table
+from seri_gen.cli import simulate_spmv
+from seri_gen.cli.common import (
+    ENGINE_HELP,
+    Outcome,
+    add_design_options,
+    add_subject,
+    chosen_plan,
+    stall_table,
+)
 from seri_gen.errors import InputError
 from seri_gen.files import require_distinct
+from seri_gen.plan.base import QuartetPlan
 from seri_gen.plan.reasons import counted
+from seri_gen.plan.spmv import SpmvPlan
 
 if TYPE_CHECKING:
     from seri_gen.host.batches import Source
@@ -18,9 +28,11 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 
+_QUARTET_ARGUMENTS = ("molecule", "quartets", "basis", "unit", "drop_high_shells", "max_quartets")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("quartet_class", metavar="CLASS", help=CLASS_HELP)
+    add_subject(parser)
     parser.add_argument("-o", "--output", metavar="OUT.npz", help="save `eris` and `epsilon`")
     parser.add_argument("--engine", type=str.lower, default="rtl", help=ENGINE_HELP)
     parser.add_argument("--waves", metavar="FILE.vcd", help="record every signal")
@@ -36,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_argument("--unit", type=str.lower, help="of the molecule file: angstrom (default) or bohr")
     inputs.add_argument("--drop-high-shells", action="store_true", help="leave out shells above f")
     inputs.add_argument("--max-quartets", type=int, metavar="N", help="take no more than these")
+    simulate_spmv.add_arguments(parser)
     add_design_options(parser)
 
 
@@ -43,22 +56,24 @@ def run(arguments: argparse.Namespace) -> Outcome:
     from seri_gen.host.simulation import simulate
 
     plan = chosen_plan(arguments, inp_par=1)
-    inputs = arguments.quartets, arguments.molecule, arguments.basis, arguments.config, arguments.device
+    is_spmv = isinstance(plan, SpmvPlan)
+    for name in _QUARTET_ARGUMENTS if is_spmv else simulate_spmv.ARGUMENTS:
+        if getattr(arguments, name) is not None and getattr(arguments, name) is not False:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to {plan.subject}")
+    inputs = [
+        getattr(arguments, name) for name in ("quartets", "molecule", "basis", "vector", "config", "device")
+    ]
     for output in filter(None, (arguments.output, arguments.waves)):
         require_distinct(output, inputs)
-    quartets = _quartets(arguments, plan.quartet_class, plan.design.is_contracted)
     if plan.misfit:
         _log.warning("Simulating all the same: %s", plan.misfit)
-    result = simulate(
-        plan,
-        quartets,
-        engine=arguments.engine,
-        keep_results=False,
-        output=arguments.output,
-        waves=arguments.waves,
-        stall_probability=arguments.stalls,
-        seed=arguments.seed,
-    )
+    settings = {name: getattr(arguments, name) for name in ("engine", "output", "waves", "seed")}
+    settings["stall_probability"] = arguments.stalls
+    if isinstance(plan, SpmvPlan):
+        return simulate_spmv.run(plan, arguments, settings)
+    assert isinstance(plan, QuartetPlan)
+    quartets = _quartets(arguments, plan.quartet_class, plan.is_contracted)
+    result = simulate(plan, quartets, keep_results=False, **settings)
     return Outcome(result.as_dict(), _describe(result), result.accuracy.failure)
 
 
@@ -87,35 +102,38 @@ def _quartets(arguments: argparse.Namespace, cls: QuartetClass, contracted: bool
 def _describe(result: Simulation) -> str:
     plan, accuracy, figures = result.plan, result.accuracy, result.as_dict()
     lines = [f"{plan.quartet_class}: {counted(accuracy.quartets, 'quartet')} on the {result.engine} engine"]
-    if plan.design.is_contracted:
+    if plan.is_contracted:
         lines[0] += f", from {counted(figures['primitive_quartets'], 'primitive one')}"
     if result.engine == "reference":
         return "\n".join([*lines, "  These are the values that the other engines are checked against."])
     lines.append(
         f"  Error       at most {accuracy.max_abs_error:.2e} hartree, and {accuracy.worst_share:.2f} of "
-        f"the bound; {accuracy.share_within_tolerance:.1%} of quartets within epsilon"
+        "the bound"
+        + f"; {accuracy.share_within_tolerance:.1%} of quartets within epsilon"
+        * (not plan.is_contracted)
     )
-    if accuracy.quartets:
+    if accuracy.quartets and figures["bits_per_integral"]:
         lines.append(
             f"  Storage     {figures['bits_per_integral']:.1f} bits per integral; "
             f"PaSTRI would take {figures['pastri_bits_per_integral']:.1f} at the same error"
         )
     if result.cycles is not None:
-        copies = f"{counted(plan.design.inp_par, 'copy', 'copies')} of {counted(plan.design.lanes, 'lane')}"
+        copies = f"{counted(plan.inp_par, 'copy', 'copies')} of {counted(plan.lanes, 'lane')}"
         lines.append(f"  Cycles      {result.cycles:,} from start to done, simulated with {copies}")
-        unit = "primitive quartet" if plan.design.is_contracted else "quartet"
+        unit = "primitive quartet" if plan.is_contracted else "quartet"
         if result.cycles_per_quartet:
             lines += [
                 f"              {result.cycles_per_quartet:.4g} per {unit} "
                 "in a copy's steady state "
-                f"(modelled: {plan.performance.cycles_per_quartet:.4g})",
+                f"(modelled: {plan.cycles_per_quartet:.4g})",
                 f"  Throughput  {figures['eris_per_cycle']:.4g} ERIs per cycle, "
                 f"or {figures['geris']:.3g} GERIS at an assumed {plan.mhz:g} MHz",
             ]
-        rows = [
-            [stage, *(None if share is None else f"{share:.0%}" for share in shares)]
-            for stage, *shares in (vars(stalls).values() for stalls in result.stalls)
-        ]
-        lines += ["", table(["Share of cycles", "no input", "input waits", "output waits"], rows), ""]
+        if figures.get("recurrence_cycles"):
+            lines.append(
+                f"  Recurrences {figures['recurrence_cycles']:,} cycles (the compiler predicted "
+                f"{figures['predicted_recurrence_cycles']:,}), MAC units busy for {figures['mac_busy']:.0%}"
+            )
+        lines += ["", stall_table(figures["stalls"]), ""]
     verdict = "The RTL equals its bit-exact model. " * (result.engine == "rtl")
     return "\n".join([*lines, f"  {verdict}{'PASSED' if result.passed else 'FAILED'}"])

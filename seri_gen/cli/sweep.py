@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument("-j", "--jobs", type=int, metavar="N", help="local processes (default: up to 4)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
-    add_design_options(parser, without=["device"])
+    add_design_options(parser, without=["device", "arch", "subengines", "registers", "dimension"])
 
 
 def run(arguments: argparse.Namespace) -> Outcome:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import argparse
 
-from seri_gen.cli.common import CLASS_HELP, Outcome, add_design_options, chosen_plan, table
+from seri_gen.cli.common import Outcome, add_design_options, add_subject, chosen_plan, table
 from seri_gen.cli.plan import slr_table
 from seri_gen.plan.amounts import RESOURCE_LABELS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("quartet_class", metavar="CLASS", help=CLASS_HELP)
+    add_subject(parser)
     add_design_options(parser)
 
 
@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
     rows.append(["synthesised", None, *figures["resources"].values(), result.logic_levels])
     rows.append(["modelled", None, *figures["model"].values(), None])
     text = [
-        f"{plan.quartet_class} on the {plan.device.name}, synthesised by Yosys; not placed, routed or timed",
+        f"{plan.subject} on the {plan.device.name}, synthesised by Yosys; not placed, routed or timed",
         table(["Kernel", "instances", *RESOURCE_LABELS.values(), "LUT levels"], rows),
         slr_table(result.by_slr, plan.device),
     ]

@@ -58,7 +58,7 @@ def _project_files(plan: BasePlan, description: Mapping[str, Any]) -> dict[str, 
     job = vector_job(plan.design)
     values = {
         **description,
-        "asked_class": description.get("class"),
+        "asked_class": description["class"],
         "sources": list(rtl),
         "job": job,
         "corners": {slot.name: _corners(slot) for slot in cell_slots(plan).values()},
@@ -74,7 +74,7 @@ def _project_files(plan: BasePlan, description: Mapping[str, Any]) -> dict[str, 
     }
     vectors = {buffer.file: buffer.text for buffer in job.buffers.values()}
     report = {"report.html": design_report(plan)} if isinstance(plan, Plan) else {}
-    return rtl | vectors | render_templates(values) | report
+    return rtl | vectors | render_templates(values) | report | plan.further_files()
 
 
 def _pins(members: Mapping[str, wiring.Member]) -> list[_Pin]:

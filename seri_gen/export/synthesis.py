@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from seri_gen.cache import cache_directory, digest
 from seri_gen.export.netlist import REGISTER, path_levels, primitive_counts, resources_of
-from seri_gen.export.verilog import Verilog
+from seri_gen.export.verilog import INITIAL_BLOCK, Verilog
 from seri_gen.export.yosys import run_yosys, yosys_version
 from seri_gen.files import atomic_path
 from seri_gen.plan.amounts import Resources
@@ -128,6 +128,11 @@ def synthesise(verilog: Verilog) -> Synthesis:
     )
 
 
+def _word_by_word(module: str) -> str:
+    """Yosys takes quadratic time over one long `initial` block."""
+    return INITIAL_BLOCK.sub(lambda block: block[1].replace("    ", "  initial "), module)
+
+
 def _synthesise_modules(verilog: Verilog, names: Sequence[str], files: dict[str, Path]) -> None:
     def children(parents: Iterable[str]) -> set[str]:
         return {child for name in parents for child in verilog.children[name]}
@@ -140,7 +145,7 @@ def _synthesise_modules(verilog: Verilog, names: Sequence[str], files: dict[str,
         commands += [f"json -o containers.json {' '.join(containers)}", f"delete {' '.join(containers)}"]
     sources = {
         "black_boxes.v": "\n".join(verilog.modules[name] for name in black_boxes),
-        "modules.v": "\n".join(verilog.modules[name] for name in names),
+        "modules.v": "\n".join(_word_by_word(verilog.modules[name]) for name in names),
         "containers.ys": "\n".join(commands + [f"delete ={name}" for name in sorted(unused)]),
     }
     netlist: dict[str, Any] = {}

@@ -94,7 +94,7 @@ class Utilisation:
 
     def as_dict(self) -> dict[str, Any]:
         return {
-            "class": self.plan.figures().get("class"),
+            "class": self.plan.figures()["class"],
             "device": self.plan.device.name,
             "yosys": yosys_version(),
             "resources": self.resources.as_dict(),

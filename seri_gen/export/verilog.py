@@ -35,6 +35,7 @@ attrmap -modattr -remove src -remove generator -remove top
 write_verilog design.v
 """
 _MODULE = re.compile(r"^module (\w+)\(.*?^endmodule\n", re.MULTILINE | re.DOTALL)
+INITIAL_BLOCK = re.compile(r"^  initial begin\n(.*?)^  end\n", re.MULTILINE | re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,11 @@ class Verilog:
         return "\n".join(self.modules.values())
 
 
+def _without_ultra_contents(module: str) -> str:
+    """Amaranth fills every memory with zeros, and UltraRAM takes no initial contents."""
+    return INITIAL_BLOCK.sub("", module) if 'ram_style = "ultra"' in module else module
+
+
 def to_verilog(top: Block) -> Verilog:
     library = Library(top)
     rtlil = "\n".join(definition.rtlil for definition in library.modules.values())
@@ -59,7 +65,7 @@ def to_verilog(top: Block) -> Verilog:
         text = (folder / "design.v").read_text()
     return Verilog(
         library.top,
-        dict(sorted((match[1], match[0]) for match in _MODULE.finditer(text))),
+        dict(sorted((match[1], _without_ultra_contents(match[0])) for match in _MODULE.finditer(text))),
         {name: dict(found.children) for name, found in library.modules.items()},
         {
             name: len(found.block.i)

@@ -9,7 +9,7 @@ from typing import Any
 
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.errors import CheckError, InputError
-from seri_gen.host.driver import require_engine
+from seri_gen.host.choices import require_engine
 from seri_gen.host.pair_engines import PairEngine, ReferencePairEngine, StreamingEngine
 from seri_gen.plan.device import load_device
 from seri_gen.plan.options import DEFAULT_BITS, DEFAULT_DEVICE, DEFAULT_MHZ, DesignOptions
@@ -33,10 +33,12 @@ class Backend:
     def bitstreams(self) -> int:
         return len(self.classes)
 
-    def prepare(self, members: dict[QuartetClass, tuple[int, int]]) -> None:
-        """Plan all classes before any is computed. `members` has the largest family of each side."""
+    @contextmanager
+    def session(self, members: dict[QuartetClass, tuple[int, int]]) -> Iterator[None]:
+        """Plans all classes before any is computed. `members` has the largest family of each side."""
         planned = members if self.engine != "reference" else {}
         self._plans = {cls: self._plan(cls, *most) for cls, most in planned.items()}
+        yield
 
     def _plan(self, cls: QuartetClass, bra: int, ket: int) -> Plan:
         """With as many banks as the basis can use, or as fit."""
@@ -57,11 +59,16 @@ class Backend:
 
     @contextmanager
     def open(self, cls: QuartetClass) -> Iterator[PairEngine]:
-        """In RTL, one copy does all the work unless the options name a number."""
         if self.engine == "reference":
             yield (reference := ReferencePairEngine(self.options.bits or DEFAULT_BITS))
             self.record(cls, reference, None)
-            return
+        else:
+            with self._open_design(cls) as engine:
+                yield engine
+
+    @contextmanager
+    def _open_design(self, cls: QuartetClass) -> Iterator[PairEngine]:
+        """In RTL, one copy does all the work unless the options name a number."""
         plan = self._plans[cls]
         if self.engine == "model":
             yield (engine := StreamingEngine(plan))

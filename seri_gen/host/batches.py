@@ -13,13 +13,11 @@ import numpy as np
 from seri_gen.chem.quartets import MoleculeQuartets, Quartets, QuartetSource, check_range
 from seri_gen.chem.shell_quartets import MoleculeShellQuartets, ShellQuartets, uncontracted
 from seri_gen.errors import InputError
-from seri_gen.host.driver import Card
-from seri_gen.host.engines import CardEngine, Engine, Integrals, ModelEngine
-from seri_gen.host.pair_engines import StreamingEngine
+from seri_gen.host.architectures import hardware_engine
+from seri_gen.host.engines import Integrals
 from seri_gen.host.xrt import XrtCard
 from seri_gen.memory import require_memory
-from seri_gen.plan.base import require_plan
-from seri_gen.plan.planner import Plan
+from seri_gen.plan.base import QuartetPlan, require_quartet_plan
 
 _log = logging.getLogger(__name__)
 
@@ -32,23 +30,23 @@ _SECONDS_BETWEEN_REPORTS = 5
 Source = QuartetSource | ShellQuartets | MoleculeShellQuartets
 
 
-def batches(plan: Plan, source: Source) -> Iterator[tuple[int, Any]]:
+def batches(plan: QuartetPlan, source: Source) -> Iterator[tuple[int, Any]]:
     """The index of the first quartet of each batch, and the batch, checked against the supported range.
 
     A batch is `Quartets`, or `ShellQuartets` for a contracted design.
     """
-    all_lanes = plan.design.inp_par * plan.design.lanes
+    all_lanes = plan.inp_par * plan.lanes
     size = min(_BATCH_ERIS // plan.quartet_class.eris_per_quartet, _BATCH_QUARTETS)
     size = max(1, size // all_lanes) * all_lanes
     for start in range(0, len(source), size):
         quartets = source[start : start + size]
         if isinstance(quartets, Quartets):
             check_range(plan.quartet_class, quartets, start)
-            quartets = uncontracted(plan.quartet_class, quartets) if plan.design.is_contracted else quartets
+            quartets = uncontracted(plan.quartet_class, quartets) if plan.is_contracted else quartets
         yield start, quartets
 
 
-def check_source(plan: Plan, source: Source) -> None:
+def check_source(plan: QuartetPlan, source: Source) -> None:
     """Refuse bad quartets before any work is done. Of very many, the later ones are checked as they come."""
     if not isinstance(source, Quartets | MoleculeQuartets | ShellQuartets | MoleculeShellQuartets):
         raise InputError(
@@ -59,21 +57,14 @@ def check_source(plan: Plan, source: Source) -> None:
             f"the quartets are of {source.quartet_class}, and the plan is for {plan.quartet_class}"
         )
     if isinstance(source, ShellQuartets | MoleculeShellQuartets):
-        if not plan.design.is_contracted:
+        if not plan.is_contracted:
             raise InputError("the quartets are contracted, and the plan is not: make it with contracted=True")
         return
     for start in range(0, min(len(source), _QUARTETS_CHECKED_AHEAD), _BATCH_QUARTETS):
         check_range(plan.quartet_class, source[start : start + _BATCH_QUARTETS], start)
 
 
-def hardware_engine(plan: Plan, card: Card | None, *, check: bool = True) -> Engine:
-    """On `card`, or else by the model. `check` holds the card against the model."""
-    if plan.design.is_contracted:
-        return StreamingEngine(plan, card, check=check)
-    return ModelEngine(plan) if card is None else CardEngine(plan, card, check=check)
-
-
-def allocate_results(plan: Plan, count: int) -> Integrals:
+def allocate_results(plan: QuartetPlan, count: int) -> Integrals:
     needed = 8 * count * (plan.quartet_class.eris_per_quartet + 1)
     require_memory(needed, f"the integrals of {count:,} quartets", "ask for fewer quartets")
     return Integrals(np.empty((count, *plan.quartet_class.shape)), np.empty(count))
@@ -97,13 +88,13 @@ class Progress:
 
 
 def run_on_card(
-    plan: Plan, quartets: Source, xclbin: str | os.PathLike[str], card: int | str = 0
+    plan: QuartetPlan, quartets: Source, xclbin: str | os.PathLike[str], card: int | str = 0
 ) -> Integrals:
     """The integrals of `quartets`, from an Alveo card. `xclbin` must have been built from `plan`.
 
     The first batch is checked against the bit-exact model, which exposes a bitstream of another design.
     """
-    require_plan(plan)
+    require_quartet_plan(plan)
     check_source(plan, quartets)
     results, device = allocate_results(plan, len(quartets)), XrtCard(plan.design, xclbin, card)
     for start, batch in batches(plan, quartets):

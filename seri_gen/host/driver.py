@@ -14,16 +14,6 @@ from seri_gen.kernels.memory_layout import group_bits_per_port, result_fields
 from seri_gen.kernels.network import Buffer, Job
 from seri_gen.kernels.record import Records
 from seri_gen.kernels.samples import record_job
-from seri_gen.sim.verilator import compiler
-
-ENGINES = ("rtl", "model", "reference")
-
-
-def require_engine(engine: str) -> None:
-    if engine not in ENGINES:
-        raise InputError(f"engine is {engine!r}; it must be one of {', '.join(ENGINES)}")
-    if engine == "rtl":
-        compiler()
 
 
 class Card(Protocol):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from seri_gen.host.driver import Card, run_records
 from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.record import Records, decode_results, make_records
 from seri_gen.kernels.samples import model_results
+from seri_gen.plan.base import QuartetPlan
 from seri_gen.plan.planner import Plan
 
 #: The model takes a batch in parts: enough to hide Python's overhead, few enough to stay in cache.
@@ -27,19 +28,19 @@ class Integrals(NamedTuple):
 
 
 class Engine(Protocol):
-    def compute(self, quartets: Quartets, first_index: int) -> Integrals:
+    def compute(self, quartets: Any, first_index: int) -> Integrals:
         """For quartets of the plan's class, in the order asked for. Errors count from `first_index`."""
 
 
 class ReferenceEngine:
     """Unrounded integrals, beside the ε that the hardware would aim for."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: QuartetPlan) -> None:
         self._plan = plan
 
     def compute(self, quartets: Quartets, first_index: int) -> Integrals:
         eris = reference_eris(self._plan.quartet_class, quartets)
-        largest_integer = (1 << self._plan.design.lane.bits - 1) - 1
+        largest_integer = (1 << self._plan.bits - 1) - 1
         return Integrals(eris, np.abs(eris).max(axis=(1, 2, 3, 4)) / largest_integer)
 
 
@@ -55,7 +56,7 @@ class ModelEngine:
         for start in range(0, len(records), step):
             rows, index = slice(start, start + step), first_index + start
             _, epsilon[rows] = decode_results(lane, self._beats(records[rows], index), index, eris[rows])
-        return Integrals(eris.transpose(0, *(1 + np.argsort(order))), epsilon)
+        return Integrals(self._plan.quartet_class.from_canonical(eris), epsilon)
 
     def _quartets_at_once(self, count: int) -> int:
         """A multiple of the eight items in a vector."""

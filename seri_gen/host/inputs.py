@@ -13,7 +13,7 @@ from seri_gen.chem.contracted import molecule_shells
 from seri_gen.chem.molecule import ANGSTROM_PER_BOHR, Molecule, read_molecule
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.chem.quartets import MoleculeQuartets, Quartets
-from seri_gen.chem.shell_quartets import MoleculeShellQuartets, ShellQuartets, random_shell_quartets
+from seri_gen.chem.shell_quartets import MoleculeShellQuartets, ShellQuartets, valence_shell_quartets
 from seri_gen.errors import whole_number
 
 _log = logging.getLogger(__name__)
@@ -63,7 +63,7 @@ def example_quartets(
         # No real basis contracts every shell, and with one primitive a design is not at its pace.
         _log.info("Using the built-in example: random shells, with 3 primitives in a and in c")
         count = max(_FEWEST_CONTRACTED, count // 64) if max_quartets is None else count
-        return random_shell_quartets(quartet_class, count, 0, (3, 1, 3, 1), is_ragged=False)
+        return valence_shell_quartets(quartet_class, count, 0, (3, 1, 3, 1), is_ragged=False)
     peroxide = Molecule(_EXAMPLE_ATOMS, np.array(_EXAMPLE_ANGSTROM) / ANGSTROM_PER_BOHR)
     source = MoleculeQuartets(primitive_shells(peroxide, _EXAMPLE_BASIS), quartet_class)
     _log.info("Using the built-in example: hydrogen peroxide in %s", _EXAMPLE_BASIS)

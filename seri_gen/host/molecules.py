@@ -147,17 +147,16 @@ def compute_molecule(
         ]
         for cls in layout.classes
     }
-    backend.prepare({cls: (bra, ket) for cls, (bra, ket) in most.items()})
-
     blocks = {}
-    for n, cls in enumerate(layout.classes, start=1):
-        _log.info("Computing %s, class %d of %d", cls, n, len(layout.classes))
-        blocks[cls] = np.zeros(layout.shape(cls))
-        with backend.open(cls) as engine:
-            sides = map(pairs_of, (cls.momenta[:2], cls.momenta[2:]), engine.most_members)
-            for quartets in distinct_batches(*sides, screening):
-                eris = to_pyscf(engine.compute_paired(quartets).eris, cls.momenta, cart)
-                _place(blocks[cls], quartets, eris)
+    with backend.session({cls: (bra, ket) for cls, (bra, ket) in most.items()}):
+        for n, cls in enumerate(layout.classes, start=1):
+            _log.info("Computing %s, class %d of %d", cls, n, len(layout.classes))
+            blocks[cls] = np.zeros(layout.shape(cls))
+            with backend.open(cls) as engine:
+                sides = map(pairs_of, (cls.momenta[:2], cls.momenta[2:]), engine.most_members)
+                for quartets in distinct_batches(*sides, screening):
+                    eris = to_pyscf(engine.compute_paired(quartets).eris, cls.momenta, cart)
+                    _place(blocks[cls], quartets, eris)
     return MoleculeIntegrals(layout, blocks, backend)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,10 @@ class PairEngine(ABC):
 
     def __init__(self) -> None:
         self.tally = Tally()
+
+    def figures(self) -> dict[str, Any]:
+        """What it has to report beyond its tally."""
+        return {}
 
     @abstractmethod
     def _compute(self, quartets: ContractedQuartets, first_index: int) -> Integrals: ...
@@ -85,7 +90,7 @@ class StreamingEngine(PairEngine):
     ) -> None:
         super().__init__()
         assert isinstance(plan.design.lane, ContractedLane)
-        self._plan, self._card, self._on_card, self.check = plan, card, on_card or plan.design, check
+        self._plan, self._card, self._on_card, self._check = plan, card, on_card or plan.design, check
         self.most_members = plan.design.lane.contractions
 
     def _compute(self, quartets: ContractedQuartets, first_index: int) -> Integrals:
@@ -102,7 +107,7 @@ class StreamingEngine(PairEngine):
         if self._card is None:
             return Integrals(*job.decode(job.model(), first_index))
         beats = job.result_beats(self._card.run(job.job()))
-        if self.check and (differs := (beats != job.model()).any(axis=0)).any():
+        if self._check and (differs := (beats != job.model()).any(axis=0)).any():
             quartets_wrong = differs.reshape(-1, job.lane.gq_cycles).any(axis=1)[job.block_of_quartet]
             where = (
                 f"quartet {first_index + int(quartets_wrong.argmax())}" if quartets_wrong.any() else "padding"

@@ -83,6 +83,8 @@ def sweep(
     if devices is not None and options.get("device") is not None:
         raise InputError("give `device` or `devices`, not both")
     chosen = design_options(config, options)
+    if chosen.arch == "eric":
+        raise InputError("a sweep is over streaming designs: Eric has one design for all classes")
     quartet_classes = _classes(classes)
     tasks = [
         Task(

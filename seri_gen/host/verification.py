@@ -25,7 +25,7 @@ class Verification:
     def as_dict(self) -> dict[str, Any]:
         benches = [vars(bench) for bench in self.benches]
         summary = {
-            "class": self.plan.figures().get("class"),
+            "class": self.plan.figures()["class"],
             "simulator": self.simulator,
             "passed": self.passed,
         }

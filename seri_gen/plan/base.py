@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
+from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.errors import InputError
+from seri_gen.kernels.design import Design
 from seri_gen.kernels.network import Network
 from seri_gen.kernels.topology import Hardware, network_of
 from seri_gen.plan.amounts import Resources
@@ -26,6 +28,7 @@ class BasePlan(ABC):
     device: Device
     design: Hardware
     placement: Placement
+    arch: ClassVar[str]
 
     @property
     @abstractmethod
@@ -44,6 +47,10 @@ class BasePlan(ABC):
     @abstractmethod
     def figures(self) -> dict[str, Any]:
         """The entries of `as_dict` that depend on the architecture, `parameters` among them."""
+
+    def further_files(self) -> dict[str, str]:
+        """What an export holds beside the hardware, by name."""
+        return {}
 
     @cached_property
     def network(self) -> Network:
@@ -87,6 +94,7 @@ class BasePlan(ABC):
         return {
             "format_version": FORMAT_VERSION,
             "figures": "modelled",
+            "arch": self.arch,
             "device": self.device.name,
             **self.figures(),
             "mhz": self.mhz,
@@ -101,6 +109,41 @@ class BasePlan(ABC):
         }
 
 
+class QuartetPlan(BasePlan):
+    """Of a design that computes integrals."""
+
+    #: In the order that was asked for; the hardware computes its canonical class.
+    quartet_class: QuartetClass
+
+    @property
+    @abstractmethod
+    def cycles_per_quartet(self) -> float:
+        """Of one copy, for each primitive quartet."""
+
+    @property
+    def is_contracted(self) -> bool:
+        return not isinstance(self.design, Design) or self.design.is_contracted
+
+    @property
+    def bits(self) -> int:
+        """Of a stored integral."""
+        return self.design.lane.bits if isinstance(self.design, Design) else 64
+
+    @property
+    def inp_par(self) -> int:
+        return self.design.inp_par if isinstance(self.design, Design) else 1
+
+    @property
+    def lanes(self) -> int:
+        return self.design.lanes if isinstance(self.design, Design) else 1
+
+
 def require_plan(plan: object) -> None:
     if not isinstance(plan, BasePlan):
         raise InputError(f"{plan!r} is not a plan: make one with make_plan(CLASS)")
+
+
+def require_quartet_plan(plan: object) -> None:
+    require_plan(plan)
+    if not isinstance(plan, QuartetPlan):
+        raise InputError("this plan computes no integrals: run it with simulate_spmv")

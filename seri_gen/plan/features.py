@@ -18,7 +18,7 @@ from seri_gen.kernels.arith.operator import Operator, Unit
 from seri_gen.kernels.arith.reciprocal import Reciprocal
 from seri_gen.kernels.arith.steps import multiply_cycles
 from seri_gen.kernels.block import Block
-from seri_gen.kernels.cells import Delay, Ram, Select
+from seri_gen.kernels.cells import Delay, Ram, Select, UltraRam
 from seri_gen.kernels.contracted.contract import Contract
 from seri_gen.kernels.contracted.curves import RysCurves
 from seri_gen.kernels.contracted.walk import Commands, Walk
@@ -26,10 +26,13 @@ from seri_gen.kernels.control import Control
 from seri_gen.kernels.crossing import Hop
 from seri_gen.kernels.dataflow.datapath import Sequencer
 from seri_gen.kernels.dataflow.pipeline import Pipeline
+from seri_gen.kernels.eric.recurrence_engine import RecurrenceEngine
+from seri_gen.kernels.eric.subengine import Registers
 from seri_gen.kernels.gearbox import Gearbox
 from seri_gen.kernels.kernel import Kernel
 from seri_gen.kernels.logic import ceil_div
 from seri_gen.kernels.memory_io import Load, Store
+from seri_gen.kernels.spmv.products import Products
 from seri_gen.kernels.streams import Fifo, Gatherer
 from seri_gen.kernels.top import Launcher
 
@@ -149,6 +152,31 @@ def _(ram: Ram) -> Features:
     banks = ceil_div(ram.depth, 64)
     slices = ceil_div(ram.width, 14) if ram.depth <= 32 else ceil_div(ram.width, 7) * banks
     return {"slices": slices, "register_bits": ram.width, "bank_selects": ram.width * ceil_div(banks - 1, 3)}
+
+
+@features.register
+def _(ram: UltraRam) -> Features:
+    rows = ceil_div(ram.depth, 4096)
+    return {
+        "blocks": ceil_div(ram.width, 72) * rows,
+        "bits": ram.width,
+        "row_selects": ram.width * ceil_div(rows - 1, 3),
+    }
+
+
+@features.register
+def _(registers: Registers) -> Features:
+    return {"shallow" if registers.count <= 32 else "deep": 1}
+
+
+@features.register
+def _(engine: RecurrenceEngine) -> Features:
+    return {"fixed": 1, "subengines": engine.subengines}
+
+
+@features.register
+def _(products: Products) -> Features:
+    return {"fixed": 1, "lanes": products.lanes}
 
 
 @features.register

@@ -5,17 +5,20 @@ from __future__ import annotations
 import dataclasses
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from seri_gen.errors import InputError
 from seri_gen.kernels.design import MAX_BITS, MAX_BP_FIFO_COUNT, MAX_CONTRACTIONS, MAX_GQ_SPLIT, MIN_BITS
+from seri_gen.kernels.eric import isa
+from seri_gen.kernels.spmv import design as spmv
 from seri_gen.plan.device import DEVICES, Device
 from seri_gen.plan.yaml_file import Entry, read_yaml
 
 PRESETS = ("auto", "paper")
+ARCHITECTURES = ("streaming", "eric")
 DEFAULT_DEVICE = "u280"
 DEFAULT_BITS = 16
 DEFAULT_MHZ = 240.0
@@ -25,6 +28,7 @@ AUTO = "auto"
 #: More lanes behind one set of ports would deepen the logic of their handshakes.
 MOST_LANES = 12
 _MOST_TASKS = 21
+_CHOICES = {"preset": PRESETS, "arch": ARCHITECTURES}
 
 
 class Option(NamedTuple):
@@ -45,12 +49,15 @@ class DesignOptions:
     device: str | Device | None = _option(  # noqa: RUF009
         str, f"{', '.join(DEVICES)} or a YAML file (default {DEFAULT_DEVICE})"
     )
+    arch: str | None = _option(str, "streaming, a design for each class (default), or eric, one for all")
     preset: str | None = _option(str, "auto, the densest design (default), or paper, SERI's parameters")
     contracted: bool | None = _option(bool, "make the Rys roots and sum contractions on the chip")
     bra_contractions: int | None = _option(int, "contractions of a bra summed at once", 1, MAX_CONTRACTIONS)
     ket_contractions: int | None = _option(int, "contractions of a ket summed at once", 1, MAX_CONTRACTIONS)
     inp_par: int | None = _option(int, "copies, each with its own memory ports", 1, 64)
-    lanes: int | None = _option(int, "quartets that a copy works on side by side", 1, MOST_LANES)
+    lanes: int | None = _option(
+        int, "quartets that a copy works on side by side, or non-zeros of spmv", 1, spmv.MOST_LANES
+    )
     rr_unroll: int | None = _option(int, "recurrence units in a lane", 1, _MOST_TASKS)
     rr_split: int | None = _option(int, "kernels that hold those units", 1, _MOST_TASKS)
     gq_split: int | None = _option(int, "kernels that share the quadrature", 1, MAX_GQ_SPLIT)
@@ -58,6 +65,13 @@ class DesignOptions:
     bp_fifo_count: int | None = _option(int, "FIFOs in the buffer permutation", 0, MAX_BP_FIFO_COUNT)
     num_eris_ports: int | None = _option(int, "output ports of a copy", 1, 64)
     bits: int | None = _option(int, f"bits of a stored integral (default {DEFAULT_BITS})", MIN_BITS, MAX_BITS)
+    subengines: int | None = _option(int, "of eric's recurrence engine (default 6)", 1, isa.MOST_SUBENGINES)
+    registers: int | None = _option(
+        int, "in each half of a subengine's file (default 64)", isa.FEWEST_REGISTERS, isa.MOST_REGISTERS
+    )
+    dimension: int | None = _option(
+        int, "of the longest vector of spmv (default 32768)", 1, spmv.LARGEST_DIMENSION
+    )
     mhz: float | None = _option(float, f"the assumed clock (default {DEFAULT_MHZ:g})", 10, 1000)
 
     def __post_init__(self) -> None:
@@ -75,9 +89,9 @@ def _checked(name: str, option: Option, value: Any) -> Any:
         if value == "":
             raise InputError(f"device is empty; it must be {', '.join(DEVICES)} or a YAML file")
         return value if isinstance(value, Device) else str(value)
-    if name == "preset":
-        if str(value).lower() not in PRESETS:
-            raise InputError(f"preset is {value!r}; it must be {' or '.join(PRESETS)}")
+    if name in _CHOICES:
+        if str(value).lower() not in _CHOICES[name]:
+            raise InputError(f"{name} is {value!r}; it must be {' or '.join(_CHOICES[name])}")
         return str(value).lower()
     if option.kind is bool:
         if value not in (True, False):
@@ -88,6 +102,16 @@ def _checked(name: str, option: Option, value: Any) -> Any:
         kind = "a whole number" if option.kind is int else "a number"
         raise InputError(f"{name} is {value!r}; it must be {kind} from {option.low} to {option.high}")
     return option.kind(value)
+
+
+def require_only(
+    options: DesignOptions, subject: str, own: Collection[str], harmless: Mapping[str, Any] | None = None
+) -> None:
+    """Refuse options that `subject` has no use for, unless their values are `harmless` ones."""
+    allowed = {"preset": AUTO} | dict(harmless or {})
+    for name in (name for name in OPTIONS if name not in (*own, "device", "mhz")):
+        if getattr(options, name) not in (None, allowed.get(name)):
+            raise InputError(f"{name} is {getattr(options, name)}, and does not apply to {subject}")
 
 
 def design_options(
@@ -105,8 +129,8 @@ def design_options(
 
 def _stored_value(name: str, entry: Entry, folder: Path) -> Any:
     option, text = OPTIONS[name], entry.text()
-    if name == "preset":
-        return entry.text(f"(?i){'|'.join(PRESETS)}", " or ".join(PRESETS))
+    if name in _CHOICES:
+        return entry.text(f"(?i){'|'.join(_CHOICES[name])}", " or ".join(_CHOICES[name]))
     if name == "device":
         if text.lower() not in DEVICES and not os.path.isfile(folder / text):  # noqa: PTH113
             entry.fail(

@@ -63,14 +63,6 @@ def _control_resources(network: Network) -> Resources:
     return estimate(make_control(network)) + estimate(Launcher(network))
 
 
-def beside_the_memory(network: Network, device: Device) -> Placement:
-    """Everything in SLR 0."""
-    kernels = (estimate(network.make(instance.stage)) for instance in network.instances)
-    used, others = sum(kernels, _control_resources(network)), len(device.slrs) - 1
-    slr_of = {instance.name: 0 for instance in network.instances}
-    return Placement(slr_of, (used, *[Resources()] * others), (0,) * others)
-
-
 def _load(slrs: int, slr: int, amount: Resources) -> Vector:
     load = np.zeros(slrs * _KINDS + slrs - 1)
     load[slr * _KINDS : (slr + 1) * _KINDS] = tuple(amount)
@@ -181,6 +173,27 @@ def place(design: Design, device: Device, headroom: float = 0.0) -> Placement:
         slr_of[instance.name] = (
             0 if lane is None else int(patterns[chosen[copy * design.lanes + lane], stage_number[stage]])
         )
-    total = fixed + loads[chosen].sum(axis=0)
+    return _placement(slr_of, fixed + loads[chosen].sum(axis=0), slrs)
+
+
+def first_fit(network: Network, device: Device) -> Placement:
+    """For a few large kernels: each goes to the lowest SLR with room, or else to the emptiest."""
+    slrs, capacity = len(device.slrs), _capacity(device, HEADROOM)
+    total, slr_of = _load(slrs, 0, _control_resources(network)), dict[str, int]()
+    for instance in sorted(network.instances, key=lambda found: found.stage not in network.buffer_names):
+        options, cost = [], estimate(network.make(instance.stage))
+        for slr in range(1 if instance.stage in network.buffer_names else slrs):
+            placed, load = slr_of | {instance.name: slr}, total + _load(slrs, slr, cost)
+            for source, sink, beats in network.links:
+                if instance.name in (source.kernel, sink.kernel) and {source.kernel, sink.kernel} <= set(
+                    placed
+                ):
+                    load += _crossing_loads(beats.bits, slrs)[placed[source.kernel], placed[sink.kernel]]
+            options.append((max(1, (load / np.maximum(capacity, 1)).max()), slr, load))
+        _, slr_of[instance.name], total = min(options, key=lambda option: option[:2])
+    return _placement(slr_of, total, slrs)
+
+
+def _placement(slr_of: dict[str, int], total: Vector, slrs: int) -> Placement:
     used = tuple(Resources(*map(float, row)) for row in total[: slrs * _KINDS].reshape(slrs, _KINDS))
     return Placement(slr_of, used, tuple(math.ceil(wires) for wires in total[slrs * _KINDS :]))

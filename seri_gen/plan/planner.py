@@ -9,28 +9,40 @@ from typing import Any
 
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.errors import InputError
-from seri_gen.kernels.design import ContractedLane, Design
-from seri_gen.plan.base import BasePlan
+from seri_gen.kernels.design import ContractedLane, Design, require_range
+from seri_gen.plan.base import BasePlan, QuartetPlan
 from seri_gen.plan.device import Device, load_device
-from seri_gen.plan.options import DEFAULT_DEVICE, DesignOptions, design_options
+from seri_gen.plan.eric import plan_eric
+from seri_gen.plan.options import (
+    DEFAULT_DEVICE,
+    MOST_LANES,
+    OPTIONS,
+    DesignOptions,
+    design_options,
+    require_only,
+)
 from seri_gen.plan.performance import Performance, performance
 from seri_gen.plan.placement import Placement, place
 from seri_gen.plan.presets import paper_lane, with_ports
 from seri_gen.plan.published import published_build
 from seri_gen.plan.reasons import explain
 from seri_gen.plan.search import search
+from seri_gen.plan.spmv import SPMV, plan_spmv
+
+_STREAMING_OPTIONS = OPTIONS.keys() - {"arch", "subengines", "registers", "dimension"}
 
 
 @dataclass(frozen=True, eq=False)
-class Plan(BasePlan):
+class Plan(QuartetPlan):
     """Of a streaming design. A contracted one's quartets and integrals are counted as primitives."""
 
-    #: In the order that was asked for; `design` is that of its canonical class.
     quartet_class: QuartetClass
     options: DesignOptions
     device: Device
     design: Design
     placement: Placement
+
+    arch = "streaming"
 
     @property
     def subject(self) -> str:
@@ -39,6 +51,10 @@ class Plan(BasePlan):
     @cached_property
     def performance(self) -> Performance:
         return performance(self.design, self.device.hbm, self.mhz)
+
+    @property
+    def cycles_per_quartet(self) -> float:
+        return self.performance.cycles_per_quartet
 
     @property
     def hbm_gbps(self) -> float:
@@ -73,16 +89,25 @@ class Plan(BasePlan):
 
 def make_plan(
     quartet_class: str | QuartetClass, *, config: str | os.PathLike[str] | None = None, **options: Any
-) -> Plan:
-    """Choose the design for a class. `options` are the command line's, as in `inp_par=2`.
+) -> Any:
+    """Choose the design for a class, or for "spmv". `options` are the command line's, as in `inp_par=2`.
 
     They win over the YAML file `config`, and that over the preset. A design that does not fit is still
     returned; see `Plan.fits`.
     """
-    return plan_with(QuartetClass.parse(quartet_class), design_options(config, options))
+    return plan_any(quartet_class, design_options(config, options))
+
+
+def plan_any(subject: str | QuartetClass, options: DesignOptions) -> BasePlan:
+    if str(subject).strip().lower() == SPMV:
+        return plan_spmv(options)
+    return (plan_eric if options.arch == "eric" else plan_with)(QuartetClass.parse(subject), options)
 
 
 def plan_with(quartet_class: QuartetClass, options: DesignOptions) -> Plan:
+    """A streaming design."""
+    require_only(options, "a streaming design", _STREAMING_OPTIONS, {"arch": "streaming"})
+    require_range("lanes", options.lanes or 1, 1, MOST_LANES, " in a streaming design")
     device, cls = load_device(options.device or DEFAULT_DEVICE), quartet_class.canonical
     if not options.contracted and (options.bra_contractions or options.ket_contractions):
         raise InputError("bra_contractions and ket_contractions need a contracted design: add --contracted")

@@ -167,6 +167,6 @@ def _with_contracted_ports(
     """The output ports keep up with contractions of `depth` primitive quartets."""
     require_range("lanes", lanes, 1, commands.MOST_LANES, " in a contracted design")
     word_bits, cycles = commands.command_bits(lanes), depth * lane.period_cycles / lane.gq_cycles
-    inputs = Ports(count=1, word_bits=word_bits, slice_bits=word_bits)
+    inputs = Ports.single(word_bits)
     outputs = plain_ports(lanes * result_beats(lane).bits, cycles, options.num_eris_ports)
     return Design(lane=lane, lanes=lanes, inputs=inputs, outputs=outputs, inp_par=inp_par).with_lane(lane)

@@ -1,6 +1,5 @@
 """Every contracted design in RTL, and Hartree-Fock on larger bases: `make verify-contracted`."""
 
-
 import pytest
 
 from seri_gen import make_plan, scf

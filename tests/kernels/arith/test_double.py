@@ -20,7 +20,9 @@ def check_circuit(operator, operands):
 
 
 @pytest.mark.parametrize(
-    "operator", [DoubleAdd(), DoubleMultiply(), MultiplyAdd(), RootSeed(), PowerOfTwo()], ids=lambda x: type(x).__name__
+    "operator",
+    [DoubleAdd(), DoubleMultiply(), MultiplyAdd(), RootSeed(), PowerOfTwo()],
+    ids=lambda x: type(x).__name__,
 )
 def test_circuit_equals_model_at_the_stated_latency(operator):
     check_circuit(operator, corner_rich_operands(operator, 2000, seed=1))
@@ -29,7 +31,9 @@ def test_circuit_equals_model_at_the_stated_latency(operator):
 def test_a_choice_and_the_table():
     rng = np.random.default_rng(0)
     check_circuit(IfSmaller(), corner_rich_operands(IfSmaller(), 200, seed=1))
-    check_circuit(BoysTable(), [BINARY64.encode(ROUNDER + rng.integers(0, 5761, 100)), rng.integers(0, 4, 100)])
+    check_circuit(
+        BoysTable(), [BINARY64.encode(ROUNDER + rng.integers(0, 5761, 100)), rng.integers(0, 4, 100)]
+    )
 
 
 def test_a_multiply_add_that_cancels_to_every_depth():
@@ -40,7 +44,10 @@ def test_a_multiply_add_that_cancels_to_every_depth():
 
 
 def test_a_product_just_below_the_normal_numbers_is_zero():
-    operands = [BINARY64.encode([2.0**-1022 * (1 + 2.0**-52), 2.0**-1022]), BINARY64.encode([1 - 2.0**-52, 1])]
+    operands = [
+        BINARY64.encode([2.0**-1022 * (1 + 2.0**-52), 2.0**-1022]),
+        BINARY64.encode([1 - 2.0**-52, 1]),
+    ]
     check_circuit(DoubleMultiply(), operands)
     assert BINARY64.decode(DoubleMultiply().model(*operands)).tolist() == [0, 2.0**-1022]
 

@@ -1,0 +1,1 @@
+"""A streaming product of a sparse matrix and a vector, in binary64."""

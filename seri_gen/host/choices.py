@@ -1,0 +1,48 @@
+"""What every run is asked: which engine, and whether to record waves or add stalls."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from seri_gen.errors import CheckError, InputError, whole_number
+from seri_gen.files import atomic_path, require_distinct
+from seri_gen.sim.verilator import compiler
+
+ENGINES = ("rtl", "model", "reference")
+
+
+def require_engine(engine: str) -> None:
+    if engine not in ENGINES:
+        raise InputError(f"engine is {engine!r}; it must be one of {', '.join(ENGINES)}")
+    if engine == "rtl":
+        compiler()
+
+
+@contextmanager
+def waves_file(path: str | os.PathLike[str] | None) -> Iterator[Path | None]:
+    """Waves matter most when the design has failed, so they are kept then too."""
+    failure = None
+    with nullcontext() if path is None else atomic_path(path) as trace:
+        try:
+            yield trace
+        except CheckError as error:
+            failure = error
+    if failure:
+        raise failure
+
+
+def check_choices(engine: str, output: Any, waves: Any, stall_probability: float, seed: int) -> None:
+    if output is not None:
+        require_distinct(output, [waves])
+        if Path(output).suffix.lower() == ".npy":
+            raise InputError(f"the results are an archive of several arrays: name it .npz, not {output}")
+    if not 0 <= stall_probability <= 0.95:
+        raise InputError(f"the stall probability is {stall_probability}; it must be from 0 to 0.95")
+    whole_number("the seed", seed, (1 << 32) - 1)
+    require_engine(engine)
+    if engine != "rtl" and (waves is not None or stall_probability):
+        raise InputError(f"waves and stalls need the rtl engine, not {engine}")
