@@ -6,7 +6,7 @@ PIP = "$(BIN)/python" -m pip install --quiet --disable-pip-version-check --const
 PYTEST = "$(BIN)/python" -m pytest --numprocesses auto --maxprocesses 8
 SERI_GEN = "$(BIN)/python" -m seri_gen
 
-.PHONY: run test lint verify-all test-install test-synthesis benchmarks benchmark-codec throughput calibrate clean
+.PHONY: run test lint verify-all verify-contracted verify-eric-spmv test-install test-synthesis benchmarks benchmark-codec benchmark-contracted throughput calibrate clean
 
 run: $(VENV)/installed
 	$(SERI_GEN) plan dpps
@@ -28,6 +28,12 @@ lint: $(VENV)/installed-dev
 verify-all: $(VENV)/installed-dev
 	$(PYTEST) --verbose tests/long/test_all_classes.py
 
+verify-contracted: $(VENV)/installed-dev
+	$(PYTEST) --verbose -rP tests/long/test_contracted_classes.py
+
+verify-eric-spmv: $(VENV)/installed-dev
+	$(PYTEST) --verbose -rP tests/long/test_eric_and_spmv.py
+
 test-install: $(VENV)/installed-dev
 	"$(BIN)/python" -m pytest tests/long/test_install.py
 
@@ -39,6 +45,12 @@ benchmarks: $(VENV)/installed-dev
 	"$(BIN)/python" benchmarks/harness_speed.py
 	"$(BIN)/python" benchmarks/accuracy.py
 	"$(BIN)/python" benchmarks/operator_timing.py
+	"$(BIN)/python" benchmarks/engine_speed.py
+	"$(BIN)/python" benchmarks/eric_study.py
+	"$(BIN)/python" benchmarks/spmv.py
+
+benchmark-contracted: $(VENV)/installed-dev
+	"$(BIN)/python" benchmarks/contracted.py --synth
 
 benchmark-codec: $(VENV)/installed-dev
 	$(PIP) --editable '.[bench]'

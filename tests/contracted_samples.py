@@ -30,12 +30,18 @@ def two_atoms():
     return shells, starts, mole.intor("int2e")
 
 
-def check_contracted(engine, cls, bits, stress):
-    """Against PySCF on two atoms, and against the reference on `stress` quartets of the whole range."""
+def against_pyscf(cls, most=None):
+    """The quartets of the two atoms, or a random few, and PySCF's integrals in our norm."""
     shells, starts, tensor = two_atoms()
     quartets = MoleculeShellQuartets(shells, cls)[:]
+    quartets = quartets[np.sort(np.random.default_rng(0).permutation(len(quartets))[:most])]
     blocks = np.array([tensor[tuple(slice(*starts[n : n + 2]) for n in row)] for row in quartets.indices])
-    exact = blocks / to_pyscf(np.ones((1, 1, 1, 1, 1)), cls.momenta, cart=True)
+    return quartets, blocks / to_pyscf(np.ones((1, 1, 1, 1, 1)), cls.momenta, cart=True)
+
+
+def check_contracted(engine, cls, bits, stress):
+    """Against PySCF on two atoms, and against the reference on `stress` quartets of the whole range."""
+    quartets, exact = against_pyscf(cls)
     accuracy = ContractedAccuracy(bits)
     accuracy.add_contracted(engine.compute(quartets, 0).eris, exact, quartets.reference()[1])
     quartets = random_shell_quartets(cls, stress, seed=7)

@@ -105,16 +105,19 @@ class IfSmaller(_OnDoubles):
 
 @functools.cache
 def _taylor_coefficients() -> Bits:
-    """`[T₀][k]`, flat: (−1)ᵏ F₁₂₊ₖ(T₀) / k!. Only basic operations are used, so all machines agree."""
+    """`[T₀][k]`, flat: about (−1)ᵏ F₁₂₊ₖ(T₀) / k!, by basic operations, so that all machines agree."""
     t = np.arange(TAYLOR_UP_TO * TAYLOR_STEPS_PER_UNIT + 1)[:, None] / TAYLOR_STEPS_PER_UNIT
-    odd = 2.0 * (HIGHEST_ORDER + np.arange(TAYLOR_TERMS)) + 1
+    odd = 2.0 * (HIGHEST_ORDER + np.arange(TAYLOR_TERMS + 1)) + 1
     # F_m(T) = exp(−T) · Σ (2T)ⁿ / ((2m+1)(2m+3)…(2m+2n+1)), and no term of either series is negative.
     term, power = 1 / odd + 0 * t, np.ones_like(t)
     series, exponential = term, power
     for n in range(1, 3 * TAYLOR_UP_TO):
         term, power = term * (2 * t) / (odd + 2 * n), power * t / n
         series, exponential = series + term, exponential + power
-    return BINARY64.encode(series / exponential / [1, -1, 2, -6]).ravel()
+    c0, c1, c2, c3, c4 = (series / exponential / [1, -1, 2, -6, 24]).T
+    # Within ±h, x⁴ is h²x² − h⁴/8 to within h⁴/8. So the first neglected term can be mostly kept.
+    h = 0.5 / TAYLOR_STEPS_PER_UNIT
+    return BINARY64.encode(np.column_stack([c0 - c4 * h**4 / 8, c1, c2 + c4 * h**2, c3])).ravel()
 
 
 @dataclass(frozen=True)

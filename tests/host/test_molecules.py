@@ -122,6 +122,7 @@ def test_what_the_bridge_refuses(call, message):
         call()
 
 
+@pytest.mark.xdist_group("water in rtl")
 def test_water_in_rtl(run):
     figures, _ = run(f"scf {WATER} --basis STO-3G --lanes 1 --json")
     assert figures["reference_energy"] == pytest.approx(pyscf_scf.RHF(water("sto-3g")).kernel(), abs=1e-8)

@@ -1,0 +1,33 @@
+"""Eric's f classes, and every testbench and the synthesis of the newer architectures."""
+
+import numpy as np
+import pytest
+
+from seri_gen import make_plan, synth, verify
+from seri_gen.chem.quartet_class import CANONICAL_CLASSES
+from seri_gen.host.eric import EricEngine
+from seri_gen.sim.card import open_card
+from tests.contracted_samples import against_pyscf
+
+
+def test_eric_computes_every_f_class():
+    plan = make_plan("ssss", arch="eric")
+    with open_card(plan) as card:
+        for cls in (cls for cls in CANONICAL_CLASSES if cls.la == 3):
+            engine, (quartets, exact) = EricEngine(plan, card), against_pyscf(cls, most=2)
+            error, figures = np.abs(engine.compute(quartets, 0).eris - exact).max(), engine.figures()
+            print(f"{cls} {error:.1e} hartree, {figures['mac_busy']:.0%} busy")
+            assert error < 1e-10 and figures["recurrence_cycles"] == figures["predicted_recurrence_cycles"]
+
+
+@pytest.mark.parametrize(
+    ("subject", "options"),
+    [("dddd", {"arch": "eric"}), ("spmv", {}), ("psps", {"contracted": True, "inp_par": 2, "lanes": 2})],
+    ids=["eric", "spmv", "contracted"],
+)
+def test_the_benches_pass_and_the_model_is_near_yosys(subject, options):
+    plan = make_plan(subject, **options)
+    assert {bench.name: bench.message for bench in verify(plan).benches if not bench.passed} == {}
+    result = synth(plan)
+    assert result.passed
+    assert plan.resources.as_dict() == pytest.approx(result.resources.as_dict(), rel=0.1)
