@@ -22,7 +22,7 @@ from seri_gen.kernels.contracted.commands import SIDES
 from seri_gen.kernels.contracted.walk import weight_beats, weight_fields
 from seri_gen.kernels.counters import counter, credits, pulse_after
 from seri_gen.kernels.dataflow.datapath import Datapath
-from seri_gen.kernels.dataflow.graph import Function, Graph
+from seri_gen.kernels.dataflow.graph import Function, Graph, Node
 from seri_gen.kernels.dataflow.pipeline import Pipeline
 from seri_gen.kernels.dataflow.schedule import schedule
 from seri_gen.kernels.design import Arithmetic, ContractedLane
@@ -45,11 +45,11 @@ def summands(arithmetic: Arithmetic, columns: int, contractions: tuple[int, int]
     """Each integral times each product of a bra and a ket coefficient, as `[bra][ket][column]`."""
     g = Graph(arithmetic.word)
     eris = [g.input(f"eri{column}", arithmetic.eri) for column in range(columns)]
-    by_side = [
+    by_side: list[list[list[Node]]] = [
         [[g.input(f"{side}_coefficient{n}")] for n in range(count)] if count > 1 else [[]]
         for side, count in zip(SIDES, contractions, strict=True)
     ]
-    outputs = {}
+    outputs: dict[str, list[Node]] = {}
     for bank, (bra, ket) in enumerate(itertools.product(*by_side)):
         weight = [g.dot(bra + ket)] if bra + ket else []
         operator = Summand((arithmetic.eri, *[g.format] * len(weight)), SUM_BITS)

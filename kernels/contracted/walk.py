@@ -41,7 +41,7 @@ T = TypeVar("T")
 
 def weight_fields(lane: ContractedLane) -> dict[str, int]:
     """The widths of what Contract needs with each primitive quartet, by name."""
-    fields = {}
+    fields: dict[str, int] = {}
     for side, name in enumerate(SIDES):
         coefficients = coefficient_fields(lane, side)
         fields |= {f"{name}_{field}": lane.arithmetic.word.width for field in coefficients}

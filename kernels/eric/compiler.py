@@ -80,8 +80,9 @@ class Program:
     def _require(self, memory: str, needed: int, held: int) -> None:
         if needed > held:
             raise InputError(
-                f"{self.quartet_class} needs a {memory} of {needed:,} words ({needed * 8 // 1024:,} KiB) with "
-                f"these {len(self.places)} subengines, and there are {held:,}: use more subengines or registers"
+                f"{self.quartet_class} needs a {memory} of {needed:,} words ({needed * 8 // 1024:,} KiB) "
+                f"with subengines = {len(self.places)}, and there are {held:,}: "
+                "use more subengines or registers"
             )
 
     def _allocate(self) -> None:

@@ -54,7 +54,7 @@ MICRO = data.StructLayout(
     {"a": SOURCE, "b": SOURCE, "c": SOURCE, "target": 6, "computes": 1}
     | {"access": 3, "value": SOURCE, "address": WORD_BITS + BANK_BITS, "is_relative": 1, "is_last": 1}
 )
-#: A call's bases are added to the addresses that are relative. The next step follows after `wait` more cycles.
+#: A call's bases are added to the addresses that are relative. The next step comes `wait` + 1 cycles later.
 MACRO = data.StructLayout(
     {
         "step": 2,

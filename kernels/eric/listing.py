@@ -50,7 +50,8 @@ def _routine(program: Program, linked: Linked) -> Iterator[str]:
             f"r{word.target} = {_source(word.a)} * {_source(word.b)} + {_source(word.c)}" * word.computes
         )
         comment = f"; {made.get(cycle) or '':22}{moved.get(cycle) or ''}".rstrip("; ")
-        yield f"{linked.entry + cycle:7}  {compute:26}{_access(word):26}{'end' * word.is_last:4}{comment}".rstrip()
+        instruction = f"{compute:26}{_access(word):26}{'end' * word.is_last:4}"
+        yield f"{linked.entry + cycle:7}  {instruction}{comment}".rstrip()
 
 
 def _macro(program: Program) -> Iterator[str]:

@@ -61,6 +61,8 @@ class Recurrences:
 
     def __init__(self, cls: QuartetClass) -> None:
         self._graph = Graph(BINARY64)
+        #: Nodes before this one belong to a statement already.
+        self._fresh = 0
         self.record = {name: self._graph.input(name) for name in RECORD}
         #: What each value is called in a listing.
         self.names = {node: name for name, node in self.record.items()}
@@ -91,7 +93,8 @@ class Recurrences:
         for column, (c, d) in enumerate(columns):
             ket, known = f"{_spelt(c)},{_spelt(d)}", {e: halves[e](c, d) for e in bras}
             owner = (1, f"bra_{_spelt(c)}_{_spelt(d)}")
-            integral, _ = self._horizontal(owner, f"({{}}|{ket})", "ab", known), self._statements[owner]
+            self._statements[owner] = []  # with an s shell at b, it only hands out
+            integral = self._horizontal(owner, f"({{}}|{ket})", "ab", known)
             for row, (a, b) in enumerate(
                 itertools.product(cartesian_powers(cls.la), cartesian_powers(cls.lb))
             ):
@@ -127,9 +130,6 @@ class Recurrences:
         self._statements[owner].append((rank, [node for node in chain if node.index >= self._fresh]))
         self._fresh = max(self._fresh, chain[-1].index + 1)
         return chain[-1]
-
-    #: Nodes before this one belong to a statement already.
-    _fresh = 0
 
     @staticmethod
     def _of_bra(e: Powers) -> tuple[int, str]:
@@ -193,7 +193,7 @@ def recurrences(cls: QuartetClass) -> Recurrences:
 
 def by_statement(subfunctions: Sequence[Subfunction]) -> list[Subfunction]:
     """Each statement as a call of its own, as in the paper's SP organisations."""
-    calls = []
+    calls: list[Subfunction] = []
     for subfunction in subfunctions:
         own = {chain[-1]: Subfunction(subfunction.name, [chain]) for chain in subfunction.statements if chain}
         for node, place in subfunction.results:

@@ -55,7 +55,7 @@ _ENTRY = np.dtype([("value", "<i8"), ("column", "<u4")])
 
 
 def relative_errors(matrix: HybridMatrix, vector: np.ndarray, product: np.ndarray) -> np.ndarray:
-    """Of each row against SciPy's product, as a share of the sum of its terms' magnitudes. NaN is infinite."""
+    """Of each row against SciPy, as a share of the sum of its terms' magnitudes. NaN is infinite."""
     csr = matrix.to_scipy()
     errors = np.abs(product - csr @ vector) / np.maximum(abs(csr) @ np.abs(vector), np.finfo(float).tiny)
     return np.nan_to_num(errors, nan=np.inf)

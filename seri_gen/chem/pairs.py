@@ -95,7 +95,7 @@ def shell_pairs(shells: Sequence[Shell], pairs: Indices, most_members: int) -> S
         for start in range(0, len(members), most_members)
     ]
     family, column = np.empty((2, len(pairs)), np.int64)
-    centers, exponents, coefficients, depths = [], [], [], []
+    centers, depths, exponents, coefficients = [], [], list[tuple[float, float]](), list[list[float]]()
     width = max(map(len, families))
     for number, members in enumerate(families):
         family[members], column[members] = number, range(len(members))

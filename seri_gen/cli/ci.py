@@ -31,7 +31,8 @@ def run(arguments: argparse.Namespace) -> Outcome:
         describe_integrals(figures["integrals"]),
         "",
         f"{'Full CI' if result.method == 'fci' else 'CISD'} of {figures['active_electrons']} electrons in "
-        f"{figures['active_orbitals']} orbitals: {result.determinants:,} determinants, {figures['nonzeros']:,} non-zeros",
+        f"{figures['active_orbitals']} orbitals: {result.determinants:,} determinants, "
+        f"{figures['nonzeros']:,} non-zeros",
         f"  {figures['products']} products on the {figures['engine']} engine{cycles}",
         f"  SCF energy   {result.scf_energy:.10f} hartree",
         f"  CI energy    {result.energy:.10f}",

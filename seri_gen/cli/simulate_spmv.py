@@ -38,11 +38,11 @@ def run(plan: SpmvPlan, arguments: argparse.Namespace, settings: dict[str, Any])
     lines = [
         f"SpMV: {figures['rows']:,} by {figures['columns']:,} with {figures['nonzeros']:,} non-zeros, "
         f"BOUNDARY {figures['boundary']:,}, on the {figures['engine']} engine",
-        f"  Error       at most {figures['max_relative_error']:.2e} of a row's sum of magnitudes, against SciPy",
+        f"  Error       at most {figures['max_relative_error']:.2e} of a row's terms, against SciPy",
     ]
     if figures["cycles"] is not None:
         lines += [
-            f"  Cycles      {figures['cycles']:,} from start to done, simulated with {figures['lanes']} lanes",
+            f"  Cycles      {figures['cycles']:,} from start to done, with {figures['lanes']} lanes",
             f"  Throughput  {figures['lane_utilisation']:.1%} of a non-zero per lane per cycle, "
             f"or {figures['gflops']:.3g} GFLOPS at an assumed {figures['mhz']:g} MHz",
             "",

@@ -153,8 +153,8 @@ def compute_molecule(
             _log.info("Computing %s, class %d of %d", cls, n, len(layout.classes))
             blocks[cls] = np.zeros(layout.shape(cls))
             with backend.open(cls) as engine:
-                sides = map(pairs_of, (cls.momenta[:2], cls.momenta[2:]), engine.most_members)
-                for quartets in distinct_batches(*sides, screening):
+                bra, ket = map(pairs_of, (cls.momenta[:2], cls.momenta[2:]), engine.most_members)
+                for quartets in distinct_batches(bra, ket, screening):
                     eris = to_pyscf(engine.compute_paired(quartets).eris, cls.momenta, cart)
                     _place(blocks[cls], quartets, eris)
     return MoleculeIntegrals(layout, blocks, backend)

@@ -73,7 +73,8 @@ class EricPlan(QuartetPlan):
         return [
             "One binary64 design serves every class; only the program changes.",
             f"The vertical recurrence takes {phases[0].cycles:,} cycles for each primitive quartet, and the "
-            f"horizontal one {phases[1].cycles:,} for their sum. The MAC units are busy for {busy[0]} and {busy[1]}.",
+            f"horizontal one {phases[1].cycles:,} for their sum. "
+            f"The MAC units are busy for {busy[0]} and {busy[1]}.",
             f"The initial integrals take {len(RECORD)} cycles for each primitive quartet, meanwhile.",
             f"The program has {counted(len(program.macro), 'step')} of macro routine and "
             f"{sum(map(len, program.micro)):,} micro instructions, with {counted(program.spills, 'spill')}.",

@@ -54,8 +54,8 @@ class SpmvPlan(BasePlan):
         if columns > design.dimension:
             advice = "raise --dimension" if columns <= LARGEST_DIMENSION else "no design holds that many"
             raise InputError(
-                f"the matrix is {rows:,} by {columns:,}, so its vector takes {8 * columns / 1e6:,.2f} MB in each "
-                f"lane, and this design holds {design.dimension:,} elements: {advice}"
+                f"the matrix is {rows:,} by {columns:,}, so its vector takes {8 * columns / 1e6:,.2f} MB "
+                f"in each lane, and this design holds {design.dimension:,} elements: {advice}"
             )
         if (beats := max(rows, ceil_div(entries, design.lanes))) > self.most_beats:
             size, room = (count * design.matrix_ports.line_bits / 8e9 for count in (beats, self.most_beats))
@@ -68,7 +68,8 @@ class SpmvPlan(BasePlan):
     def reasons(self) -> list[str]:
         design = self.design
         return [
-            f"A row takes a cycle for every {counted(design.lanes, 'non-zero')} or part of that, and at least one.",
+            f"A row takes a cycle for every {counted(design.lanes, 'non-zero')} or part of that, "
+            "and at least one.",
             f"The largest dimension is {design.dimension:,}: each lane keeps the whole vector in UltraRAM.",
             f"The lanes form {counted(design.groups, 'group')}, which fill the SLRs from the bottom.",
             f"The matrix comes through {counted(design.matrix_ports.count, 'port')}, whose HBM channels hold "

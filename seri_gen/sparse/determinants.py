@@ -90,7 +90,9 @@ class Determinants:
         alphas, betas = np.ascontiguousarray(self.strings().T)
         groups = np.append(np.unique(alphas, return_index=True)[1], len(alphas))
         values, columns = np.empty(self.most_nonzeros), np.empty(self.most_nonzeros, np.int32)
-        starts = _fill(alphas, betas, groups, *map(np.ascontiguousarray, (core, eris)), values, columns)
+        starts = _fill(
+            alphas, betas, groups, np.ascontiguousarray(core), np.ascontiguousarray(eris), values, columns
+        )
         return scipy.sparse.csr_array(
             (values[: starts[-1]], columns[: starts[-1]], starts), (len(alphas),) * 2
         )

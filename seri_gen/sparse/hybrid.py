@@ -94,7 +94,7 @@ class HybridMatrix:
             lengths=lengths,
             csr_starts=starts.astype(np.uint32 if starts[-1] < 1 << 32 else np.int64),
         )
-        _copy_rows(csr.data, csr.indices.astype(np.int32, copy=False), *hybrid._arrays, False)
+        _copy_rows(csr.data, csr.indices.astype(np.int32, copy=False), hybrid._arrays, False, 0)
         return hybrid
 
     @classmethod
@@ -117,7 +117,7 @@ class HybridMatrix:
         import scipy.sparse
 
         values, columns = np.empty(self.nnz), np.empty(self.nnz, np.int32)
-        _copy_rows(values, columns, *self._arrays, True)
+        _copy_rows(values, columns, self._arrays, True, 0)
         starts = np.concatenate([[0], np.cumsum(self.lengths, dtype=np.int64)])
         return scipy.sparse.csr_array((values, columns, starts), shape=self.shape)
 
@@ -131,7 +131,8 @@ class HybridMatrix:
         vector = np.asarray(vector)
         if vector.dtype.kind not in "fiub" or vector.shape != self.shape[1:]:
             raise InputError(
-                f"the vector must be {self.shape[1]:,} real numbers, not {vector.dtype} of shape {vector.shape}"
+                f"the vector must be {self.shape[1]:,} real numbers, "
+                f"not {vector.dtype} of shape {vector.shape}"
             )
         return np.ascontiguousarray(vector, np.float64)
 
@@ -143,9 +144,7 @@ class HybridMatrix:
         parts = min(thread_count(threads), 1 + total // _LEAST_ENTRIES_PER_THREAD)
         cuts = [0, *np.searchsorted(work, np.arange(1, parts) * total // parts).tolist(), len(work)]
         list(
-            in_order(
-                lambda rows: _multiply(*self._arrays, x, product, *rows), itertools.pairwise(cuts), parts
-            )
+            in_order(lambda rows: _multiply(self._arrays, x, product, rows), itertools.pairwise(cuts), parts)
         )
         return product
 
@@ -171,30 +170,22 @@ class HybridMatrix:
         }
 
     def padded_rows(self, multiple: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Values and columns, row after row, each filled with zeros to whole groups; and each row's groups."""
+        """Values and columns, each row filled with zeros to whole groups; and each row's groups."""
         groups = np.maximum(1, -(-self.lengths.astype(np.int64) // multiple))
         values, columns = np.zeros(groups.sum() * multiple), np.zeros(groups.sum() * multiple, np.int32)
-        _copy_rows(values, columns, *self._arrays, True, multiple)
+        _copy_rows(values, columns, self._arrays, True, multiple)
         return values.reshape(-1, multiple), columns.reshape(-1, multiple), groups
 
 
 @njit(cache=True)
 def _copy_rows(
-    values: np.ndarray,
-    columns: np.ndarray,
-    ell_values: np.ndarray,
-    ell_columns: np.ndarray,
-    csr_values: np.ndarray,
-    csr_columns: np.ndarray,
-    lengths: np.ndarray,
-    csr_starts: np.ndarray,
-    outwards: bool,
-    multiple: int = 0,
+    values: np.ndarray, columns: np.ndarray, arrays: tuple[np.ndarray, ...], outwards: bool, multiple: int
 ) -> None:
-    """Between the two parts and whole rows, which begin at multiples of `multiple` if that is given."""
+    """Between the two parts and whole rows, which begin at multiples of `multiple` unless that is 0."""
+    ell_values, ell_columns, csr_values, csr_columns, lengths, csr_starts = arrays
     at, boundary = 0, ell_values.shape[1]
     for row in range(len(lengths)):
-        length = np.int64(lengths[row])
+        length = int(lengths[row])
         for n in range(length):
             slot = n if n < boundary else np.int64(csr_starts[row]) + n - boundary
             own_values = ell_values[row] if n < boundary else csr_values
@@ -208,19 +199,11 @@ def _copy_rows(
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 def _multiply(
-    ell_values: np.ndarray,
-    ell_columns: np.ndarray,
-    csr_values: np.ndarray,
-    csr_columns: np.ndarray,
-    lengths: np.ndarray,
-    csr_starts: np.ndarray,
-    x: np.ndarray,
-    product: np.ndarray,
-    first: int,
-    stop: int,
+    arrays: tuple[np.ndarray, ...], x: np.ndarray, product: np.ndarray, rows: tuple[int, int]
 ) -> None:
     """Reassociation lets each sum run in several chains. Unsigned indices need no test for a negative."""
-    for row in range(first, stop):
+    ell_values, ell_columns, csr_values, csr_columns, lengths, csr_starts = arrays
+    for row in range(rows[0], rows[1]):
         total = 0.0
         for slot in range(min(np.int64(lengths[row]), ell_values.shape[1])):
             total += ell_values[row, slot] * x[ell_columns[row, slot]]
