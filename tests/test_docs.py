@@ -13,7 +13,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-@pytest.mark.parametrize("name", ["commands.md", "architecture.md", "codec.md"])
+@pytest.mark.parametrize("name", ["commands.md", "architecture.md", "codec.md", "molecules.md", "spmv.md"])
 def test_python_examples_run(name, monkeypatch):
     monkeypatch.chdir(ROOT)
     (example,) = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / name).read_text())

@@ -46,7 +46,7 @@ MOST_LANES, LARGEST_DIMENSION = 64, 1 << 18
 TOLERANCE = 1e-13
 
 #: A group's copies of the vector take a good part of a die, and groups can sit on different dies.
-_MOST_LANES_IN_A_GROUP = 8
+_MOST_LANES_IN_A_GROUP, _MOST_ELEMENTS_IN_A_GROUP = 8, 1 << 18
 #: That of an HBM channel, which so keeps up with any clock.
 _MATRIX_WORD_BITS = 256
 #: The model takes so many beats at a time.
@@ -74,11 +74,8 @@ class SpmvDesign(Network):
 
     @property
     def groups(self) -> int:
-        return next(
-            n
-            for n in range(1, self.lanes + 1)
-            if self.lanes % n == 0 and self.lanes <= n * _MOST_LANES_IN_A_GROUP
-        )
+        most = max(1, min(_MOST_LANES_IN_A_GROUP, _MOST_ELEMENTS_IN_A_GROUP // self.dimension))
+        return next(n for n in range(1, self.lanes + 1) if self.lanes % n == 0 and self.lanes <= n * most)
 
     @property
     def matrix_ports(self) -> Ports:
