@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -57,9 +58,11 @@ def segments(
 ) -> Iterator[Segment]:
     """Each copy gets an equal share of the primitive quartets, in blocks of a bra table by a ket table."""
     families, depths = quartets.couples.families, quartets.depths
-    tiles = np.column_stack(
-        [_tiles(p, families[:, side], table_depth) for side, p in enumerate(quartets.sides)]
-    )
+    # Every copy needs its own tables. Blocks that are square, one for each copy, take the fewest entries.
+    bras, kets = (int(p.depths[np.unique(families[:, n])].sum()) for n, p in enumerate(quartets.sides))
+    columns = max(1, min(design.inp_par, round(math.sqrt(design.inp_par * kets / max(1, bras)))))
+    most = table_depth, min(table_depth, ceil_div(kets, columns) + int(quartets.ket.depths.max()))
+    tiles = np.column_stack([_tiles(p, families[:, n], most[n]) for n, p in enumerate(quartets.sides)])
     # The kets go back and forth, which saves writing one of them at each turn.
     order = np.lexsort((np.where(tiles[:, 0] % 2, -tiles[:, 1], tiles[:, 1]), tiles[:, 0]))
     copies = (np.cumsum(depths[order]) - depths[order]) * design.inp_par // max(1, depths.sum())
