@@ -13,7 +13,7 @@ MAC_LATENCY, LSU_LATENCY = 6, 5
 MOST_SUBENGINES = 8
 FEWEST_REGISTERS, MOST_REGISTERS = 4, 64
 #: Words: of each subengine's micro routines, bank of data and results, and of the macro routine.
-MICRO_WORDS, BANK_WORDS, RESULT_WORDS, MACRO_WORDS = 16384, 8192, 4096, 512
+MICRO_WORDS, BANK_WORDS, RESULT_WORDS, MACRO_WORDS = 20480, 8192, 4096, 512
 #: An address is a bank and then a word of it. Bank 0 is the record, and bank n + 1 is subengine n's.
 WORD_BITS, BANK_BITS = 13, 4
 
@@ -59,10 +59,10 @@ MACRO = data.StructLayout(
     {
         "step": 2,
         "subengine": 3,
-        "entry": 14,
+        "entry": 15,
         "load_base": WORD_BITS + BANK_BITS,
         "store_base": WORD_BITS,
-        "wait": 12,
+        "wait": 11,
     }
 )
 LONGEST_WAIT = (1 << MACRO["wait"].width) - 1

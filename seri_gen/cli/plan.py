@@ -39,8 +39,9 @@ def slr_table(by_slr: Sequence[Resources], device: Device) -> str:
 def _pace(figures: dict[str, Any]) -> str:
     if "gflops" in figures:
         return f"{figures['nonzeros_per_cycle']:.4g} non-zeros per cycle, or {figures['gflops']:.1f} GFLOPS"
+    cycles = figures["cycles_per_quartet"]
     return (
-        f"{figures['cycles_per_quartet']:.4g} cycles per quartet in each copy; "
+        f"{cycles:{'.4g' if cycles < 1000 else ',.0f'}} cycles per quartet in each copy; "
         f"{figures['eris_per_cycle']:.4g} ERIs per cycle in all, "
         f"or {figures['geris']:.{1 if figures['geris'] > 1 else 3}f} GERIS"
     )

@@ -29,6 +29,8 @@ Vector = NDArray[np.float64]
 
 #: Left free in every budget, so that the model's error does not take a design over its limits.
 HEADROOM = 0.015
+#: The model is further from Yosys for contracted designs.
+_CONTRACTED_HEADROOM = 0.03
 
 _KINDS = len(tuple(Resources()))
 _MOST_PATTERNS = 20_000
@@ -44,6 +46,10 @@ class Placement:
     used: tuple[Resources, ...]
     #: Across each boundary, from the bottom.
     wires: tuple[int, ...]
+
+
+def headroom_for(design: Design) -> float:
+    return _CONTRACTED_HEADROOM if design.is_contracted else HEADROOM
 
 
 def hop_slrs(source: int, sink: int) -> list[int]:

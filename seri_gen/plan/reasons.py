@@ -10,7 +10,7 @@ from seri_gen.plan.device import Device
 from seri_gen.plan.limits import card_budget, die_limits, memory_limits, resource_limits
 from seri_gen.plan.options import OPTIONS, DesignOptions
 from seri_gen.plan.performance import PLANNED_DEPTH, Performance, performance
-from seri_gen.plan.placement import HEADROOM, Placement
+from seri_gen.plan.placement import Placement, headroom_for
 
 _NOT_PARAMETERS = ("bits", "contracted")
 _STAGES = {
@@ -102,5 +102,6 @@ def _binding_limit(speed: Performance, options: DesignOptions, device: Device, p
         return f"{most}. What binds is {binding.what}: one more would take {binding.amounts}."
     return (
         f"{most}. What binds is {binding.what}: one more would take {binding.fullness:.0%} of that budget, "
-        f"and no placement was found that leaves {HEADROOM:.1%} of every SLR's free for the model's error."
+        f"and no placement was found that leaves {headroom_for(design):.1%} of every SLR's free "
+        "for the model's error."
     )

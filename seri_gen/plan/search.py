@@ -15,7 +15,7 @@ from seri_gen.plan.device import Device
 from seri_gen.plan.limits import card_budget, die_limits, memory_limits
 from seri_gen.plan.options import DEFAULT_MHZ, MOST_LANES, DesignOptions
 from seri_gen.plan.performance import performance
-from seri_gen.plan.placement import HEADROOM, Placement, memory_side_resources, place
+from seri_gen.plan.placement import Placement, headroom_for, memory_side_resources, place
 from seri_gen.plan.presets import auto_lanes, split_further, with_ports
 from seri_gen.plan.resources import estimate
 
@@ -62,12 +62,12 @@ def _candidates(lanes: list[Lane], options: DesignOptions, device: Device) -> It
     """The designs that the card as a whole could hold, best first."""
     costs, budget = {lane: lane_resources(lane) for lane in lanes}, card_budget(device)
     for shape in _shapes(lanes[0], options, device):
-        count = shape.inp_par * shape.lanes
-        if all((cost * count).fullness(budget) > 1 - HEADROOM for cost in costs.values()):
+        count, most = shape.inp_par * shape.lanes, 1 - headroom_for(shape)
+        if all((cost * count).fullness(budget) > most for cost in costs.values()):
             continue
         memory_side = memory_side_resources(shape)
         used = {lane: cost * count + memory_side for lane, cost in costs.items()}
-        if fitting := [lane for lane in lanes if used[lane].fullness(budget) <= 1 - HEADROOM]:
+        if fitting := [lane for lane in lanes if used[lane].fullness(budget) <= most]:
             lane = min(fitting, key=lambda lane: _crowding(used[lane], budget))
             splits = dict.fromkeys(split_further(lane, options)) if count <= _SPLIT_UP_TO_LANES else [lane]
             yield from (shape.with_lane(split) for split in splits)
@@ -96,8 +96,8 @@ def search(cls: QuartetClass, options: DesignOptions, device: Device) -> tuple[D
         smaller = (design for design in candidates if design.lanes <= full.lanes)
         candidates = itertools.chain([same] * (options.inp_par <= full.inp_par), smaller)
     for design in candidates:
-        placement = place(design, device, HEADROOM)
-        if _holds(placement, device, HEADROOM):
+        placement = place(design, device, headroom_for(design))
+        if _holds(placement, device, headroom_for(design)):
             return design, placement
     splits = [
         with_ports(lane, options.lanes or 1, options.inp_par or 1, options, device)

@@ -185,7 +185,7 @@ def _copy_rows(
     ell_values, ell_columns, csr_values, csr_columns, lengths, csr_starts = arrays
     at, boundary = 0, ell_values.shape[1]
     for row in range(len(lengths)):
-        length = int(lengths[row])
+        length: Any = np.int64(lengths[row])
         for n in range(length):
             slot = n if n < boundary else np.int64(csr_starts[row]) + n - boundary
             own_values = ell_values[row] if n < boundary else csr_values
