@@ -54,11 +54,17 @@ _MODEL_BEATS = 1 << 14
 _ENTRY = np.dtype([("value", "<i8"), ("column", "<u4")])
 
 
+def require_finite(product: np.ndarray) -> np.ndarray:
+    if not (is_finite := np.isfinite(product)).all():
+        raise CheckError(f"row {is_finite.argmin()} of the product, counting from 0, overflowed binary64")
+    return product
+
+
 def relative_errors(matrix: HybridMatrix, vector: np.ndarray, product: np.ndarray) -> np.ndarray:
-    """Of each row against SciPy, as a share of the sum of its terms' magnitudes. NaN is infinite."""
+    """Of each row against SciPy, as a share of the sum of its terms' magnitudes. NaN counts as 1."""
     csr = matrix.to_scipy()
     errors = np.abs(product - csr @ vector) / np.maximum(abs(csr) @ np.abs(vector), np.finfo(float).tiny)
-    return np.nan_to_num(errors, nan=np.inf)
+    return np.nan_to_num(errors, nan=1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -222,7 +228,4 @@ class StreamedMatrix:
 
     @staticmethod
     def decode(results: Bits) -> np.ndarray:
-        product = BINARY64.decode(results)
-        if not (is_finite := np.isfinite(product)).all():
-            raise CheckError(f"row {is_finite.argmin()} of the product, counting from 0, overflowed binary64")
-        return product
+        return require_finite(BINARY64.decode(results))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import os
 import warnings
 from typing import Any
@@ -31,6 +30,13 @@ def import_pyscf() -> Any:
             "this needs PySCF: install the `chem` extra, pip install 'seri-gen[chem]'"
         ) from error
     return pyscf
+
+
+def has_pyscf() -> bool:
+    try:
+        return bool(import_pyscf())
+    except InputError:
+        return False
 
 
 def is_mole(value: object) -> bool:
@@ -65,34 +71,51 @@ def make_mole(
     basis: str | os.PathLike[str] | None,
     *,
     cart: bool,
-    charge: int,
-    spin: int,
     drop_high_shells: bool,
+    electrons: tuple[int, int] | None,
 ) -> tuple[Mole, list[str]]:
-    """The `Mole`, and notes for the user. A basis that PySCF knows by that name is taken from it."""
-    _check_electrons(sum(molecule.atomic_numbers), charge, spin)
-    for (i, a), (j, b) in itertools.combinations(enumerate(molecule.coords_bohr, start=1), 2):
-        if np.abs(a - b).max() < _CLOSEST_ATOMS_BOHR:
-            raise InputError(f"atoms {i} and {j} are in the same place")
+    """The `Mole`, and notes for the user. `electrons` is the charge and the spin, if they matter.
+
+    A basis that PySCF knows by that name is taken from it.
+    """
+    if electrons:
+        _check_electrons(sum(molecule.atomic_numbers), *electrons)
+    require_apart(molecule)
     by_atom, notes = atom_contractions(molecule, basis, drop_high_shells=drop_high_shells)
-    gto, atoms, bases = import_pyscf().gto, [], {}
-    named = {symbol: _named_basis(basis, symbol) for symbol in set(molecule.symbols)}
-    for n, (symbol, position, shells) in enumerate(
-        zip(molecule.symbols, molecule.coords_bohr, by_atom, strict=True)
-    ):
-        ours = [[s.momentum, *map(list, zip(s.exponents, s.coefficients, strict=True))] for s in shells]
-        atoms.append((f"{symbol}{n}", position.tolist()))
-        bases[f"{symbol}{n}"] = named[symbol] if all(named.values()) else ours
-    mole = gto.M(atom=atoms, basis=bases, unit="Bohr", cart=cart, charge=charge, spin=spin, verbose=0)
-    if max(mole.nelec) > mole.nao:
+    # Only a molecule's own shells can differ between atoms of one element.
+    labels = [symbol + str(n) * (basis is None) for n, symbol in enumerate(molecule.symbols)]
+    bases = {label: _named_basis(basis, label) for label in set(labels)}
+    if all(bases.values()):
+        notes.append(f"basis {basis} is PySCF's")
+    else:
+        bases = {
+            label: [[s.momentum, *map(list, zip(s.exponents, s.coefficients, strict=True))] for s in shells]
+            for label, shells in dict(zip(labels, by_atom, strict=True)).items()
+        }
+    atoms, (charge, spin) = (
+        list(zip(labels, molecule.coords_bohr.tolist(), strict=True)),
+        electrons or (0, None),
+    )
+    mole = import_pyscf().gto.M(
+        atom=atoms, basis=bases, unit="Bohr", cart=cart, charge=charge, spin=spin, verbose=0
+    )
+    if electrons and max(mole.nelec) > mole.nao:
         raise InputError(
-            f"the basis has {mole.nao} functions, too few for {max(mole.nelec)} electrons of one spin"
+            f"{max(mole.nelec)} electrons of one spin need as many functions, and there are {mole.nao}"
         )
     return mole, notes
 
 
+def require_apart(molecule: Molecule) -> None:
+    from scipy.spatial import KDTree
+
+    if close := KDTree(molecule.coords_bohr).query_pairs(_CLOSEST_ATOMS_BOHR):
+        first, second = min(close)
+        raise InputError(f"atoms {first + 1} and {second + 1} are in the same place")
+
+
 def _named_basis(basis: str | os.PathLike[str] | None, symbol: str) -> list[Any]:
-    """Its digits differ a little from Basis Set Exchange's, and give the energies that its users know."""
+    """It spans the space of Basis Set Exchange's, to some digits, but not always with the same functions."""
     if basis is not None and not is_basis_file(basis):
         with contextlib.suppress(RuntimeError, KeyError, OSError), warnings.catch_warnings(action="ignore"):
             shells = import_pyscf().gto.basis.load(os.fspath(basis), symbol)
@@ -108,6 +131,6 @@ def _check_electrons(protons: int, charge: int, spin: int) -> None:
         raise InputError(f"a charge of {charge} leaves no electrons")
     if not 0 <= spin <= electrons or (electrons - spin) % 2:
         raise InputError(
-            f"spin is {spin}, and there are {electrons} electrons. Spin counts the unpaired ones, so it must "
-            f"be {'odd' if electrons % 2 else 'even'}, from {electrons % 2} to {electrons}"
+            f"spin is {spin}, and the number of electrons is {electrons}. Spin counts the unpaired ones, so "
+            f"it must be {'odd' if electrons % 2 else 'even'}, not negative, and at most {electrons}"
         )

@@ -75,7 +75,10 @@ def add_subject(parser: argparse._ActionsContainer) -> None:
 def chosen_plan(arguments: argparse.Namespace, **defaults: Any) -> BasePlan:
     options = chosen_options(arguments, **defaults)
     if arguments.quartet_class is None and options.arch != "eric":
-        raise InputError("CLASS is required: name a quartet class, such as fdps")
+        raise InputError(
+            "CLASS is required: name a quartet class, such as fdps"
+            + ", or give --all" * hasattr(arguments, "all")
+        )
     return plan_any(DEFAULT_CLASS if arguments.quartet_class is None else arguments.quartet_class, options)
 
 

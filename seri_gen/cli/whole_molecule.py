@@ -6,6 +6,7 @@ import argparse
 from typing import Any
 
 from seri_gen.cli.common import ENGINE_HELP, add_design_options, given_options, table
+from seri_gen.plan.reasons import counted
 
 
 def add_molecule_arguments(parser: argparse.ArgumentParser, *, has_electrons: bool) -> None:
@@ -34,7 +35,7 @@ def molecule_settings(arguments: argparse.Namespace, *further: str) -> dict[str,
 def describe_integrals(figures: dict[str, Any]) -> str:
     kind = "Cartesian" if figures["cart"] else "spherical"
     lines = [
-        f"{figures['functions']} {kind} functions on the {figures['engine']} engine: "
+        f"{counted(figures['functions'], f'{kind} function')} on the {figures['engine']} engine: "
         f"{figures['quartets']:,} of {figures['distinct_quartets']:,} distinct quartets pass the screening"
     ]
     columns = {"quartets": "quartets", "primitive_quartets": "primitive", "cycles": "simulated cycles"}
@@ -45,12 +46,13 @@ def describe_integrals(figures: dict[str, Any]) -> str:
     ]
     lines += ["", table(["Class", *columns.values()], rows)]
     if figures["projected_seconds"] is not None:
+        bitstreams = counted(figures["bitstreams"], "bitstream")
         lines += [
             "",
             f"  Projected for a whole {figures['device']} at an assumed {figures['mhz']:g} MHz, "
             "without the host and its link (modelled):",
             f"  {figures['projected_seconds'] * 1e3:.3g} ms without reconfiguration, and "
-            f"{figures['projected_seconds_with_reconfiguration']:.4g} s with {figures['bitstreams']} "
+            f"{figures['projected_seconds_with_reconfiguration']:.4g} s with {bitstreams} "
             f"at an assumed {figures['reconfiguration_seconds']:g} s each",
         ]
     return "\n".join(lines)

@@ -105,6 +105,8 @@ def _swap(folder: Path, new: Path, aside: Path, *, stale: list[str], changed: li
             if name not in stale:
                 (new / name).rename(target)
         undo.pop_all()
+    for name in (name for name in stale if "/" in name):
+        _attempt((folder / name).parent.rmdir)  # if that was its last file
 
 
 def _attempt(undo: Callable[..., object], *arguments: Path) -> None:

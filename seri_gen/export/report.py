@@ -54,6 +54,8 @@ def sweep_report(points: Sequence[Point]) -> str:
 def _title(points: Sequence[Point]) -> str:
     classes = list(dict.fromkeys(point.quartet_class for point in points))
     subject = classes[0] if len(classes) == 1 else f"{len(classes)} classes"
+    if any(point.plan and point.plan.get("contracted") for point in points):
+        subject += ", contracted and counted in primitive integrals,"
     return f"{subject} on the {', '.join(by_device(points))}"
 
 

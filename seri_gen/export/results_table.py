@@ -41,6 +41,8 @@ def result_row(point: Point) -> dict[str, Any]:
         "fits": plan.get("fits"),
         "synthesised_fits": synthesis.get("fits"),
         "failure": point.failure,
+        "contracted": plan.get("contracted"),
+        **{name: plan.get("parameters", {}).get(name) for name in ("bra_contractions", "ket_contractions")},
     }
 
 

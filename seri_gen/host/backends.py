@@ -13,7 +13,7 @@ from seri_gen.host.choices import require_engine
 from seri_gen.host.pair_engines import PairEngine, ReferencePairEngine, StreamingEngine
 from seri_gen.plan.device import load_device
 from seri_gen.plan.options import DEFAULT_BITS, DEFAULT_DEVICE, DEFAULT_MHZ, DesignOptions
-from seri_gen.plan.planner import Plan, plan_with
+from seri_gen.plan.planner import Plan, plan_with, require_streaming
 from seri_gen.sim.card import open_card
 
 
@@ -24,6 +24,8 @@ class Backend:
         require_engine(engine)
         if options.contracted is False:
             raise InputError("a whole molecule needs contracted designs")
+        if options.arch != "eric":
+            require_streaming(options)
         self.engine, self.options = engine, dataclasses.replace(options, contracted=True)
         self.device, self.mhz = load_device(options.device or DEFAULT_DEVICE), options.mhz or DEFAULT_MHZ
         #: The figures of each class that has been computed.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,23 +11,25 @@ import numpy as np
 from seri_gen.chem.mole import Mole, import_pyscf, is_mole, mole_shells
 from seri_gen.errors import InputError
 from seri_gen.host.architectures import make_backend
-from seri_gen.host.molecules import DEFAULT_SCREENING, MoleculeIntegrals, compute_molecule
-from seri_gen.plan.options import design_options
+from seri_gen.host.molecules import DEFAULT_SCREENING, MoleculeIntegrals, compute_molecule, require_screening
+from seri_gen.plan.options import DesignOptions, design_options
 
 
-def _computer(
-    engine: str, screening: float, config: str | os.PathLike[str] | None, options: dict[str, Any]
-) -> Callable[[Mole, str], MoleculeIntegrals]:
-    """Bad options are refused now, not when PySCF first asks for an integral."""
-    chosen = design_options(config, options)
-    make_backend(engine, chosen)
+@dataclass(frozen=True)
+class _Computer:
+    """Bad options are refused at once, not when PySCF first asks for an integral."""
 
-    def compute(mol: Mole, aosym: str) -> MoleculeIntegrals:
-        return compute_molecule(
-            mole_shells(mol), bool(mol.cart), make_backend(engine, chosen), screening, aosym
-        )
+    engine: str
+    screening: float
+    options: DesignOptions
 
-    return compute
+    def __post_init__(self) -> None:
+        require_screening(self.screening)
+        make_backend(self.engine, self.options)
+
+    def __call__(self, mol: Mole, aosym: str) -> MoleculeIntegrals:
+        backend = make_backend(self.engine, self.options)
+        return compute_molecule(mole_shells(mol), bool(mol.cart), backend, self.screening, aosym)
 
 
 def eri_tensor(
@@ -42,7 +44,7 @@ def eri_tensor(
     """What `mol.intor("int2e", aosym=aosym)` gives, for "s1" or "s8". `options` are design options."""
     if not is_mole(mol):
         raise InputError(f"the molecule is a {type(mol).__name__}, not a PySCF Mole")
-    return _computer(engine, screening, config, options)(mol, aosym).tensor(aosym)
+    return _Computer(engine, screening, design_options(config, options))(mol, aosym).tensor(aosym)
 
 
 class _Accelerated:
@@ -53,7 +55,7 @@ class _Accelerated:
 
     mol: Mole
     _eri: np.ndarray | None
-    _compute: Callable[[Mole, str], MoleculeIntegrals]
+    _compute: _Computer
     #: `MoleculeIntegrals.as_dict` of the latest integrals.
     accelerator_figures: dict[str, Any] | None = None
 
@@ -86,11 +88,18 @@ def accelerate(
 
     The integrals are computed when it first needs them, and again after its `reset`.
     """
+    return _accelerated(mf, _Computer(engine, screening, design_options(config, options)))
+
+
+def _accelerated(mf: Any, computer: _Computer) -> Any:
     pyscf = import_pyscf()
     if not isinstance(mf, pyscf.scf.hf.RHF | pyscf.scf.uhf.UHF):
         raise InputError(f"a {type(mf).__name__} is not a restricted or unrestricted PySCF SCF object")
     if getattr(mf, "with_df", None) is not None:
         raise InputError("this SCF object uses density fitting, which needs no four-centre integrals")
     mole_shells(mf.mol)
-    mf._compute, mf._eri = _computer(engine, screening, config, options), None
+    # A second-order solver leaves its Fock matrices to the object that it wraps.
+    if getattr(mf, "_scf", None) is not None:
+        mf._scf = _accelerated(mf._scf, computer)
+    mf._compute, mf._eri = computer, None
     return mf if isinstance(mf, _Accelerated) else pyscf.lib.set_class(mf, (_Accelerated, type(mf)))

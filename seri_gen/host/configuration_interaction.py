@@ -8,16 +8,18 @@ import os
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from seri_gen.chem.mole import Mole, mole_shells
+from seri_gen.chem.symmetry import DistinctQuartets
 from seri_gen.errors import CheckError, InputError, whole_number
 from seri_gen.host.architectures import make_backend
 from seri_gen.host.choices import require_engine
-from seri_gen.host.hartree_fock import read_mole, solve
-from seri_gen.host.molecules import DEFAULT_SCREENING, compute_molecule
+from seri_gen.host.hartree_fock import solve
+from seri_gen.host.molecules import DEFAULT_SCREENING, compute_molecule, read_mole, require_room
 from seri_gen.host.spmv import HOST_BYTES_PER_ENTRY, open_multiplier
 from seri_gen.kernels.spmv.design import SpmvDesign
 from seri_gen.memory import require_memory
@@ -33,6 +35,7 @@ METHODS = ("fci", "cisd")
 _RESIDUAL_HARTREE, _MOST_ITERATIONS = 1e-6, 500
 #: Keeps the preconditioner positive.
 _LEVEL_SHIFT_HARTREE = 0.1
+_DEGENERATE_HARTREE = 1e-6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,9 +58,12 @@ class ConfigurationInteraction:
 
 def _space(mole: Mole, method: str | None, active: Sequence[int] | None) -> tuple[str, int, Determinants]:
     """The method, the number of frozen orbitals, and the determinants."""
-    if active is not None and len(active) != 2:
+    if active is not None and np.shape(active) != (2,):
         raise InputError(f"active is {active!r}; it must be the numbers of electrons and of orbitals")
-    electrons, orbitals = (whole_number("an active count", n) for n in active or (mole.nelectron, mole.nao))
+    electrons, orbitals = (
+        whole_number("an active count", n)
+        for n in (active if active is not None else (mole.nelectron, mole.nao))
+    )
     frozen, odd = divmod(mole.nelectron - electrons, 2)
     alpha, beta = (count - frozen for count in mole.nelec)
     if odd or frozen < 0 or beta < 0 or not electrons:
@@ -77,9 +83,15 @@ def _space(mole: Mole, method: str | None, active: Sequence[int] | None) -> tupl
     return method, frozen, full if method == "fci" else dataclasses.replace(full, most_excited=2)
 
 
-def _require_room(space: Determinants, plan: SpmvPlan, engine: str) -> None:
-    count, nonzeros = space.count, space.most_nonzeros
-    what = f"{count:,} determinants with up to {nonzeros:,} non-zeros"
+def _require_space(space: Determinants, plan: SpmvPlan, engine: str) -> None:
+    count = space.count
+    if space.orbitals > MOST_ORBITALS:
+        raise InputError(
+            f"there are {_spelt(count)} determinants in {space.orbitals} orbitals, and at most "
+            f"{MOST_ORBITALS} orbitals can be active: choose a smaller space with --active"
+        )
+    nonzeros = space.most_nonzeros
+    what = f"{_spelt(count)} determinants with up to {_spelt(nonzeros)} non-zeros"
     if engine != "reference":
         try:
             plan.require_room(count, count, nonzeros)
@@ -87,10 +99,20 @@ def _require_room(space: Determinants, plan: SpmvPlan, engine: str) -> None:
             raise InputError(f"{what} are too many for the card: {error}") from None
     per_entry = 3 * ENTRY_BYTES + HOST_BYTES_PER_ENTRY * (engine != "reference")
     require_memory(per_entry * nonzeros, what, "choose a smaller space with --active")
-    if space.orbitals > MOST_ORBITALS:
-        raise InputError(
-            f"there are {space.orbitals} orbitals, and the limit is {MOST_ORBITALS}: use --active"
-        )
+
+
+def _spelt(count: int) -> str:
+    return f"{count:,}" if count < 10**15 else f"{Decimal(count):.2e}"
+
+
+def _require_whole_levels(energies: np.ndarray, frozen: int, orbitals: int) -> None:
+    """Degenerate orbitals are any mixture of each other, so a space with only some of them is not defined."""
+    for cut in (frozen, frozen + orbitals):
+        if 0 < cut < len(energies) and abs(energies[cut] - energies[cut - 1]) < _DEGENERATE_HARTREE:
+            raise InputError(
+                f"orbitals {cut} and {cut + 1} are degenerate, and only one of them is active: "
+                "choose a space with both or neither"
+            )
 
 
 def _orbital_integrals(mf: Any, frozen: int, orbitals: int) -> tuple[float, np.ndarray, np.ndarray]:
@@ -181,16 +203,17 @@ def ci(
     if engine != "reference" and plan.misfit:
         raise CheckError(plan.misfit)
     mole = read_mole(
-        molecule, basis, unit, cart=cart, charge=charge, spin=spin, drop_high_shells=drop_high_shells
+        molecule, basis, unit, cart=cart, drop_high_shells=drop_high_shells, electrons=(charge, spin)
     )
     method, frozen, space = _space(mole, method, active)
-    _require_room(space, plan, engine)
+    _require_space(space, plan, engine)
 
-    computed, kind = (
-        compute_molecule(mole_shells(mole), cart, backend, screening, "s8"),
-        "rohf" if spin else "rhf",
-    )
-    ours, theirs = solve(mole, kind, computed.tensor("s8")), solve(mole, kind)
+    kind = "rohf" if spin else "rhf"
+    require_room(DistinctQuartets([shell.momentum for shell in mole_shells(mole)], cart), "s8")
+    theirs = solve(mole, kind)
+    _require_whole_levels(theirs.mo_energy, frozen, space.orbitals)
+    computed = compute_molecule(mole_shells(mole), cart, backend, screening, "s8")
+    ours = solve(mole, kind, computed.tensor("s8"))
     constant, *orbital_integrals = _orbital_integrals(ours, frozen, space.orbitals)
     _log.info("Building the Hamiltonian of %s determinants", f"{space.count:,}")
     hamiltonian = space.hamiltonian(*orbital_integrals)

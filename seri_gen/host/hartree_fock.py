@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import numbers
 import os
@@ -11,14 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from seri_gen.chem.mole import Mole, import_pyscf, make_mole, mole_shells
-from seri_gen.chem.molecule import read_molecule
+from seri_gen.chem.mole import Mole, import_pyscf, mole_shells
 from seri_gen.errors import InputError
 from seri_gen.host.architectures import make_backend
-from seri_gen.host.molecules import DEFAULT_RECONFIGURATION_SECONDS, DEFAULT_SCREENING, compute_molecule
+from seri_gen.host.molecules import (
+    DEFAULT_RECONFIGURATION_SECONDS,
+    DEFAULT_SCREENING,
+    compute_molecule,
+    read_mole,
+)
 from seri_gen.plan.options import design_options
-
-_log = logging.getLogger(__name__)
 
 METHODS = ("rhf", "uhf")
 _TOLERANCE_HARTREE, _MOST_ITERATIONS = 1e-11, 200
@@ -40,17 +41,6 @@ class HartreeFock:
     def as_dict(self) -> dict[str, Any]:
         own = {name: value for name, value in vars(self).items() if name != "figures"}
         return own | {"difference": self.energy - self.reference_energy} | self.figures
-
-
-def read_mole(
-    molecule: str | os.PathLike[str], basis: str | os.PathLike[str] | None, unit: str, **state: Any
-) -> Mole:
-    """`state` is as for `make_mole`."""
-    atoms = read_molecule(molecule, unit)
-    mole, notes = make_mole(atoms, basis, **state)
-    for note in (*atoms.notes, *notes):
-        _log.info("%s", note)
-    return mole
 
 
 def solve(mole: Mole, method: str, packed_eris: np.ndarray | None = None) -> Any:
@@ -91,7 +81,7 @@ def scf(
             f"the reconfiguration takes {reconfiguration_seconds!r} seconds; it must be zero or more"
         )
     mole = read_mole(
-        molecule, basis, unit, cart=cart, charge=charge, spin=spin, drop_high_shells=drop_high_shells
+        molecule, basis, unit, cart=cart, drop_high_shells=drop_high_shells, electrons=(charge, spin)
     )
     integrals = compute_molecule(mole_shells(mole), cart, backend, screening, "s8")
     figures, packed = integrals.as_dict(reconfiguration_seconds), integrals.tensor("s8")

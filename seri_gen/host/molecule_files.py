@@ -36,6 +36,8 @@ def store_integrals(
 ) -> dict[str, Any]:
     """`molecule_integrals`, into the codec's container or, for .npy, as a tensor. Returns the figures."""
     is_tensor = Path(output).suffix.lower() == ".npy"
+    if Path(output).suffix.lower() == ".npz":
+        raise InputError(f"the integrals are a tensor or a container: name them .npy or .seri, not {output}")
     if is_tensor and (error_bound is not None or method is not None):
         raise InputError(f"{output} would hold the whole tensor, so it takes no error bound and no method")
     error_bound, method = DEFAULT_ERROR_BOUND if error_bound is None else error_bound, method or "pastri"

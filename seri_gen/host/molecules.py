@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from seri_gen.chem.contracted import Shell, molecule_shells
-from seri_gen.chem.mole import Mole, is_mole, mole_shells
-from seri_gen.chem.molecule import read_molecule
+from seri_gen.chem.mole import Mole, has_pyscf, is_mole, make_mole, mole_shells, require_apart
+from seri_gen.chem.molecule import Molecule, read_molecule
 from seri_gen.chem.pairs import ContractedQuartets, ShellPairs, chunks, shell_pairs
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.chem.spherical import to_pyscf
@@ -125,13 +125,53 @@ def read_shells(
         if basis is not None:
             raise InputError("a Mole brings its own basis, so none may be given")
         return mole_shells(molecule), bool(molecule.cart if cart is None else cart)
-    if not isinstance(molecule, str | os.PathLike):
-        raise InputError(f"the molecule is a {type(molecule).__name__}: give a file's name or a PySCF Mole")
-    atoms = read_molecule(molecule, unit)
+    if has_pyscf():
+        mole = read_mole(molecule, basis, unit, cart=bool(cart), drop_high_shells=drop_high_shells)
+        return mole_shells(mole), bool(cart)
+    atoms = _read_atoms(molecule, basis, unit)
+    require_apart(atoms)
     shells, notes = molecule_shells(atoms, basis, drop_high_shells=drop_high_shells)
-    for note in (*atoms.notes, *notes):
-        _log.info("%s", note)
+    _tell(
+        *atoms.notes,
+        *notes,
+        "without PySCF, a named basis is Basis Set Exchange's, and may differ from PySCF's",
+    )
     return shells, bool(cart)
+
+
+def read_mole(
+    molecule: str | os.PathLike[str],
+    basis: str | os.PathLike[str] | None,
+    unit: str,
+    *,
+    cart: bool,
+    drop_high_shells: bool,
+    electrons: tuple[int, int] | None = None,
+) -> Mole:
+    """See `make_mole`."""
+    atoms = _read_atoms(molecule, basis, unit)
+    mole, notes = make_mole(atoms, basis, cart=cart, drop_high_shells=drop_high_shells, electrons=electrons)
+    _tell(*atoms.notes, *notes)
+    return mole
+
+
+def _read_atoms(molecule: Any, basis: Any, unit: str) -> Molecule:
+    if not isinstance(molecule, str | os.PathLike):
+        advice = "; for a Mole, use accelerate" * is_mole(molecule)
+        raise InputError(f"the molecule is a {type(molecule).__name__}, not the name of a file{advice}")
+    if not isinstance(basis, str | os.PathLike | None):
+        raise InputError(f"the basis is a {type(basis).__name__}, not a name or a file")
+    return read_molecule(molecule, unit)
+
+
+def _tell(*notes: str) -> None:
+    for note in notes:
+        _log.info("%s", note)
+
+
+def require_screening(screening: float) -> None:
+    if not (isinstance(screening, numbers.Real) and 0 <= float(screening) <= 1e-3):
+        raise InputError(f"screening is {screening!r}; it must be from 0 to 1e-3 hartree")
 
 
 def compute_molecule(
@@ -164,8 +204,7 @@ def screened_pairs(
     shells: Sequence[Shell], layout: DistinctQuartets, screening: float
 ) -> Callable[[tuple[int, ...], int], ShellPairs]:
     """A function from a kind of pair, and the most members of a family, to those pairs."""
-    if not (isinstance(screening, numbers.Real) and 0 <= float(screening) <= 1e-3):
-        raise InputError(f"screening is {screening!r}; it must be from 0 to 1e-3 hartree")
+    require_screening(screening)
 
     @functools.cache
     def whole(kind: tuple[int, ...], most_members: int) -> ShellPairs:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from seri_gen.errors import CheckError, InputError
 from seri_gen.files import atomic_path, require_distinct
 from seri_gen.host.choices import check_choices, waves_file
-from seri_gen.kernels.spmv.design import TOLERANCE, StreamedMatrix, relative_errors
+from seri_gen.kernels.spmv.design import TOLERANCE, StreamedMatrix, relative_errors, require_finite
 from seri_gen.memory import require_memory
 from seri_gen.plan.spmv import SpmvPlan
 from seri_gen.sim.card import SimulatedCard, open_card
@@ -48,7 +48,7 @@ class Multiplier:
         if not (is_finite := np.isfinite(vector)).all():
             raise InputError(f"element {is_finite.argmin()} of the vector, counting from 0, is not finite")
         if self.streamed is None:
-            return self.matrix.multiply(vector)
+            return require_finite(self.matrix.multiply(vector))
         results = modelled = self.streamed.model(vector)
         if self.card is not None:
             results = self.streamed.results(self.card.run(self.streamed.job(vector)))
@@ -100,6 +100,7 @@ class SpmvSimulation:
         matrix, lanes = self.matrix, self.plan.design.lanes
         per_cycle = matrix.nnz / self.cycles if self.cycles else None
         failure = f"a row is off by {self.max_relative_error:.3g} of its terms; {TOLERANCE:g} is allowed"
+        failure += ". Numbers and products below 2.2e-308 count as zero: scale the matrix if it has any"
         return {
             "class": self.plan.arch,
             "engine": self.engine,

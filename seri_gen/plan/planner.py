@@ -104,9 +104,13 @@ def plan_any(subject: str | QuartetClass, options: DesignOptions) -> BasePlan:
     return (plan_eric if options.arch == "eric" else plan_with)(QuartetClass.parse(subject), options)
 
 
+def require_streaming(options: DesignOptions) -> None:
+    require_only(options, "a streaming design", _STREAMING_OPTIONS, {"arch": "streaming"})
+
+
 def plan_with(quartet_class: QuartetClass, options: DesignOptions) -> Plan:
     """A streaming design."""
-    require_only(options, "a streaming design", _STREAMING_OPTIONS, {"arch": "streaming"})
+    require_streaming(options)
     require_range("lanes", options.lanes or 1, 1, MOST_LANES, " in a streaming design")
     device, cls = load_device(options.device or DEFAULT_DEVICE), quartet_class.canonical
     if not options.contracted and (options.bra_contractions or options.ket_contractions):

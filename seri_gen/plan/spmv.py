@@ -52,9 +52,10 @@ class SpmvPlan(BasePlan):
         """`entries` may include the zeros that fill the rows' last beats."""
         design = self.design
         if columns > design.dimension:
-            advice = "raise --dimension" if columns <= LARGEST_DIMENSION else "no design holds that many"
+            advice = "raise --dimension, with fewer lanes if they no longer fit"
+            advice = advice if columns <= LARGEST_DIMENSION else "no design holds that many"
             raise InputError(
-                f"the matrix is {rows:,} by {columns:,}, so its vector takes {8 * columns / 1e6:,.2f} MB "
+                f"the matrix is {rows:,} by {columns:,}, so its vector takes {8 * columns:,} bytes "
                 f"in each lane, and this design holds {design.dimension:,} elements: {advice}"
             )
         if (beats := max(rows, ceil_div(entries, design.lanes))) > self.most_beats:
@@ -71,7 +72,7 @@ class SpmvPlan(BasePlan):
             f"A row takes a cycle for every {counted(design.lanes, 'non-zero')} or part of that, "
             "and at least one.",
             f"The largest dimension is {design.dimension:,}: each lane keeps the whole vector in UltraRAM.",
-            f"The lanes form {counted(design.groups, 'group')}, which fill the SLRs from the bottom.",
+            f"The lanes form {counted(design.groups, 'group')}, each in the lowest SLR with room.",
             f"The matrix comes through {counted(design.matrix_ports.count, 'port')}, whose HBM channels hold "
             f"{self.most_beats * design.lanes:,} entries.",
         ]

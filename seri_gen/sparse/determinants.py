@@ -43,7 +43,10 @@ class Determinants:
 
     def _levels(self) -> list[tuple[int, ...]]:
         """The pairs of excitation levels, α and β, that the space holds."""
-        each = (range(min(count, self.orbitals - count) + 1) for count in self.electrons)
+        each = (
+            range(min(count, self.orbitals - count, self.most_excited or count) + 1)
+            for count in self.electrons
+        )
         return [pair for pair in itertools.product(*each) if sum(pair) <= (self.most_excited or sum(pair))]
 
     def _count(self, levels: tuple[int, ...]) -> int:
@@ -52,6 +55,8 @@ class Determinants:
 
     @property
     def count(self) -> int:
+        if self.most_excited is None:
+            return math.prod(math.comb(self.orbitals, count) for count in self.electrons)
         return sum(map(self._count, self._levels()))
 
     @property

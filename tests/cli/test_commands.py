@@ -108,7 +108,7 @@ def test_verify(run):
         ("plan pppp --preset fast", "auto or paper"),
         ("plan pppp --config none.yaml", "cannot read"),
         ("generate pppp", "--output"),
-        ("verify", "CLASS --all"),
+        ("verify", "CLASS is required.*--all"),
         ("verify pppp --all", "not allowed"),
         ("verify pppp --simulator xsim", "xsim"),
         ("simulate pppp --engine card", "rtl, model, reference"),

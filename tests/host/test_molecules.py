@@ -40,7 +40,9 @@ def test_packed_and_from_the_model():
     assert 0 < np.abs(found - mole.intor("int2e", aosym="s8")).max() < 2e-6
 
 
-def test_a_file_and_a_basis_give_what_pyscf_makes_of_them(tmp_path):
+@pytest.mark.parametrize("has_pyscf", [True, False])
+def test_a_file_and_a_basis_give_what_pyscf_makes_of_them(tmp_path, monkeypatch, has_pyscf):
+    monkeypatch.setattr("seri_gen.host.molecules.has_pyscf", lambda: has_pyscf)
     (tmp_path / "basis.nw").write_text(
         "O S\n 5.0 0.4 0\n 1.0 0.7 1\nO D\n 1.2 2.0\nH SP\n 1.5 1 0.2\n 0.3 1 0.9\n"
     )
@@ -92,6 +94,16 @@ def test_an_scf_object_uses_the_accelerator(make, spin):
     assert 1e-9 < abs(mf.kernel() - expected) < 1e-2 and mf.accelerator_figures["functions"] == 7
 
 
+def test_a_second_order_solver_uses_it_too():
+    mf = accelerate(pyscf_scf.RHF(water("sto-3g")).newton(), engine="reference", screening=1e-3)
+    assert 1e-7 < abs(mf.kernel() - pyscf_scf.RHF(water("sto-3g")).kernel()) < 1e-2
+
+
+def test_a_named_basis_has_pyscfs_functions():
+    found = molecule_integrals(WATER, "cc-pVDZ", engine="reference").tensor("s8")
+    np.testing.assert_allclose(found, water("cc-pvdz").intor("int2e", aosym="s8"), rtol=0, atol=1e-7)
+
+
 def test_it_goes_on_doing_so_for_another_geometry():
     scanner = accelerate(pyscf_scf.RHF(water("sto-3g")), engine="reference").as_scanner()
     scanner(water("sto-3g"))
@@ -113,6 +125,9 @@ def test_it_goes_on_doing_so_for_another_geometry():
         (lambda: eri_tensor(water("cc-pvqz")), r"g shells on O, and the limit is f"),
         (lambda: eri_tensor(water("sto-3g"), "s4"), "aosym is 's4'"),
         (lambda: eri_tensor(str(WATER)), "not a PySCF Mole"),
+        (lambda: accelerate(pyscf_scf.RHF(water("sto-3g")), screening=5), "screening is 5"),
+        (lambda: scf(water("sto-3g")), "for a Mole, use accelerate"),
+        (lambda: scf(WATER, {"O": "sto-3g"}), "the basis is a dict"),
         (lambda: eri_tensor(gto.Mole()), "no basis functions"),
         (lambda: molecule_integrals(water("sto-3g"), "6-31g"), "its own basis"),
     ],
@@ -155,10 +170,10 @@ def test_one_electron(tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--basis sto-3g --charge 1", "spin is 0, and there are 9 electrons"),
-        ("--basis sto-3g --spin 12", "from 0 to 10"),
+        ("--basis sto-3g --charge 1", "spin is 0, and the number of electrons is 9"),
+        ("--basis sto-3g --spin 12", "at most 10"),
         ("--basis sto-3g --charge 10", "leaves no electrons"),
-        ("--basis sto-3g --charge -6", "7 functions, too few for 8 electrons"),
+        ("--basis sto-3g --charge -6", "8 electrons of one spin need as many functions, and there are 7"),
         ("--basis sto-3g --spin 2 --method rhf", "use uhf"),
         ("--basis sto-3g --method mp2", "method is 'mp2'"),
         ("--basis sto-3g --screening nan", "screening is nan"),
@@ -166,6 +181,7 @@ def test_one_electron(tmp_path):
         ("--basis sto-3g --no-contracted", "needs contracted designs"),
         ("--basis cc-pVQZ", "g shells on O, and the limit is f"),
         ("--basis no-such-basis", "no-such-basis"),
+        ("--basis sto-3g --engine reference --subengines 3", "does not apply"),
         ("", "name a basis"),
     ],
 )

@@ -117,6 +117,7 @@ def test_what_the_card_cannot_hold_is_refused_with_its_size(run):
             CheckError,
             "row 1",
         ),
+        (lambda p: simulate_spmv(p, [[1e300]], [1e300], engine="reference"), CheckError, "row 0"),
         (lambda p: simulate(p), InputError, "simulate_spmv"),
         (lambda p: simulate_spmv("spmv"), InputError, "not for SpMV"),
     ],
@@ -177,3 +178,16 @@ def test_other_spaces_on_the_reference_engine(basis, settings, determinants):
 def test_ci_refuses_before_any_integral(run, monkeypatch, flags, message):
     monkeypatch.setattr("seri_gen.host.configuration_interaction.compute_molecule", None)
     assert message in run(f"ci {WATER} {flags}", status=2)[1]
+
+
+def test_a_vast_space_is_refused_with_its_size(run):
+    atoms = [f"C {1.5 * x} {1.5 * y} {1.5 * z}" for x, y, z in np.ndindex(5, 5, 5)]
+    Path("cube.xyz").write_text("\n".join(["125", "", *atoms]))
+    assert (
+        "e+786 determinants in 1750 orbitals" in run("ci cube.xyz --basis cc-pVDZ --method fci", status=2)[1]
+    )
+
+
+def test_an_active_space_may_not_split_degenerate_orbitals(run):
+    Path("n2.xyz").write_text("2\n\nN 0 0 0\nN 0 0 1.1\n")
+    assert "are degenerate" in run("ci n2.xyz --basis 6-31G --active 2 2 --engine reference", status=2)[1]

@@ -2,21 +2,26 @@
 
 import dataclasses
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from seri_gen import make_plan
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.chem.quartets import random_quartets
 from seri_gen.chem.reference import reference_eris
+from seri_gen.chem.shell_quartets import random_shell_quartets
 from seri_gen.errors import CheckError, InputError
 from seri_gen.export.project import generate
+from seri_gen.host.architectures import hardware_engine
 from seri_gen.host.batches import run_on_card
 from seri_gen.host.engines import ModelEngine
 from seri_gen.host.xrt import XrtCard
 from seri_gen.kernels.lane import lane_topology
 from seri_gen.kernels.memory_layout import from_buffers, output_buffers
 from seri_gen.kernels.prep import record_beats, record_from_stream
+from seri_gen.sim.card import open_card
 from tests.export.exported import spread_plan, tiny_plan
 from tests.host.stand_in_pyxrt import CARDS, stand_in_pyxrt
 
@@ -78,6 +83,41 @@ def test_a_card_gives_the_models_integrals(plan, quartets, xclbin, jobs, card):
     error = np.abs(eris - reference_eris(plan.quartet_class, quartets)).max(axis=(1, 2, 3, 4))
     assert (error <= epsilon + 1e-7).all()
     assert [job["groups"] for job in jobs] == [51]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"contracted": True, "inp_par": 2, "lanes": 1},
+        pytest.param({"arch": "eric"}, marks=pytest.mark.xdist_group("eric")),
+    ],
+    ids=["contracted", "eric"],
+)
+def test_designs_with_word_counts_get_what_their_simulation_got(options, tmp_path, monkeypatch):
+    plan = make_plan("ssss", **options)
+    quartets, network, recorded = random_shell_quartets(plan.quartet_class, 5, 0), plan.network, []
+
+    def record(job):
+        recorded.append((job, simulated.run(job)))
+        return recorded[-1][1]
+
+    def replay(arguments):
+        job, outputs = recorded.pop(0)
+        assert network.scalar_values(job) == {s.name: arguments[s.name] for s in network.scalars}
+        for master, data in zip(network.masters, [*job.inputs, *outputs], strict=True):
+            buffer = arguments[master.name][: len(data)]
+            if master.is_output:
+                buffer[:] = data
+            else:
+                np.testing.assert_array_equal(buffer, data)
+        return True
+
+    with open_card(plan) as simulated:
+        expected = hardware_engine(plan, SimpleNamespace(run=record)).compute(quartets, 0).eris
+    generate(plan, tmp_path)
+    install(monkeypatch, replay)
+    np.testing.assert_array_equal(run_on_card(plan, quartets, tmp_path / "kernel.xml").eris, expected)
+    assert recorded == []
 
 
 def test_work_beyond_a_channel_is_split_into_jobs(plan, quartets, xclbin, jobs):

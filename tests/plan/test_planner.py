@@ -62,7 +62,7 @@ def test_the_placement_accounts_for_every_part_and_wire(name):
 
 def test_every_instance_has_a_slot_with_room_in_its_slr():
     plan = make_plan("dpps")
-    costs, used = stage_resources(plan.design), dict.fromkeys(plan.slot_of.values(), Resources())
+    costs, used = stage_resources(plan.network), dict.fromkeys(plan.slot_of.values(), Resources())
     for instance in Topology(plan.design).instances:
         slot = plan.slot_of[instance.name]
         assert slot.slr == plan.slr_of[instance.name]

@@ -91,10 +91,13 @@ def test_a_corrupted_kernel_fails_its_own_bench_and_the_top(name):
     assert "in memory, and the model has" in found["top_many_quartets"]
 
 
-def test_a_mistake_that_the_model_shares_is_caught_by_the_reference(monkeypatch):
+def test_a_mistake_that_the_model_shares_is_caught_by_the_reference(monkeypatch, request):
     mutation = KERNEL_MUTATIONS["gq0 index"]
     verilog = corrupted_verilog(DESIGN, "gq0", mutation)
     monkeypatch.setattr(*mutation)
+    # The model keeps its index tables, so it must be made anew, now and afterwards.
+    lane_topology.cache_clear()
+    request.addfinalizer(lane_topology.cache_clear)
     found = failures(DESIGN, ["gq0", "top_one_quartet"], verilog=verilog)
     assert list(found) == ["top_one_quartet"]
     assert "equal the model, but not the reference" in found["top_one_quartet"]
