@@ -74,7 +74,9 @@ class FloatFormat:
     def encode(self, values: ArrayLike) -> Bits:
         """Round float64 values to nearest, ties to even."""
         values = np.asarray(values, dtype=np.float64)
-        return _encode(values.flatten().view(np.int64), *self.spec).reshape(values.shape)
+        # Planning encodes only single constants, and is a third of a second faster if numba never starts.
+        encode = _encode.py_func if values.size == 1 else _encode
+        return encode(values.flatten().view(np.int64), *self.spec).reshape(values.shape)
 
     def decode(self, bits: ArrayLike) -> NDArray[np.float64]:
         """Exact values; an overflow reads as infinity."""

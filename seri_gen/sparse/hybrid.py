@@ -197,16 +197,27 @@ def _copy_rows(
         at += max(1, -(-length // multiple)) * multiple if multiple else length
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@njit(cache=True, nogil=True)
 def _multiply(
     arrays: tuple[np.ndarray, ...], x: np.ndarray, product: np.ndarray, rows: tuple[int, int]
 ) -> None:
-    """Reassociation lets each sum run in several chains. Unsigned indices need no test for a negative."""
-    ell_values, ell_columns, csr_values, csr_columns, lengths, csr_starts = arrays
-    for row in range(rows[0], rows[1]):
-        total = 0.0
-        for slot in range(min(np.int64(lengths[row]), ell_values.shape[1])):
-            total += ell_values[row, slot] * x[ell_columns[row, slot]]
-        for n in range(np.uint64(csr_starts[row]), np.uint64(csr_starts[row + 1])):
-            total += csr_values[n] * x[csr_columns[n]]
-        product[row] = total
+    """Four distant rows at a time, whose fetches overlap. Each row is still summed in its own order."""
+    values, columns, csr_values, csr_columns, lengths, csr_starts = arrays
+    (first, end), boundary = rows, values.shape[1]
+    stride = (end - first + 3) // 4
+    for a in range(first, first + stride):
+        b, c, d = min(a + stride, end - 1), min(a + 2 * stride, end - 1), min(a + 3 * stride, end - 1)
+        shared = min(np.int64(min(lengths[a], lengths[b], lengths[c], lengths[d])), boundary)
+        sum_a = sum_b = sum_c = sum_d = 0.0
+        for slot in range(shared):
+            sum_a += values[a, slot] * x[columns[a, slot]]
+            sum_b += values[b, slot] * x[columns[b, slot]]
+            sum_c += values[c, slot] * x[columns[c, slot]]
+            sum_d += values[d, slot] * x[columns[d, slot]]
+        for row, total in ((a, sum_a), (b, sum_b), (c, sum_c), (d, sum_d)):
+            for slot in range(shared, min(np.int64(lengths[row]), boundary)):
+                total += values[row, slot] * x[columns[row, slot]]
+            # Unsigned indices need no test for a negative.
+            for n in range(np.uint64(csr_starts[row]), np.uint64(csr_starts[row + 1])):
+                total += csr_values[n] * x[csr_columns[n]]
+            product[row] = total

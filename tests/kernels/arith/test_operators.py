@@ -218,6 +218,13 @@ def test_overflow_survives_multiplication_by_zero():
     assert evaluate(Reciprocal(F32, F32), np.inf) == np.inf
 
 
+def test_a_constant_is_encoded_as_it_would_be_in_an_array():
+    values = np.random.default_rng(0).normal(size=400) * 2.0 ** np.arange(-200, 200)
+    values = [*values, 0.0, -0.0, 5e-324, np.inf, -np.inf, np.nan]
+    for format in (BINARY32, FloatFormat(7, 17)):
+        assert [format.encode(value) for value in values] == format.encode(values).tolist()
+
+
 def test_formats_out_of_range_are_refused():
     with pytest.raises(ValueError, match="precision is 53"):
         FloatFormat(8, 53)
