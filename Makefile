@@ -46,6 +46,7 @@ benchmarks: $(VENV)/installed-dev
 	"$(BIN)/python" benchmarks/accuracy.py
 	"$(BIN)/python" benchmarks/operator_timing.py
 	"$(BIN)/python" benchmarks/engine_speed.py
+	"$(BIN)/python" benchmarks/architectures.py
 	"$(BIN)/python" benchmarks/eric_study.py
 	"$(BIN)/python" benchmarks/spmv.py
 

@@ -125,7 +125,7 @@ def _describe(result: Simulation) -> str:
             lines += [
                 f"              {result.cycles_per_quartet:.4g} per {unit} "
                 "in a copy's steady state "
-                f"(modelled: {plan.cycles_per_quartet:.4g})",
+                f"(modelled: {figures['modelled_cycles_per_quartet']:.4g})",
                 f"  Throughput  {figures['eris_per_cycle']:.4g} ERIs per cycle, "
                 f"or {figures['geris']:.3g} GERIS at an assumed {plan.mhz:g} MHz",
             ]

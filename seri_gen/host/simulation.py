@@ -80,6 +80,7 @@ class Simulation:
 
     def as_dict(self) -> dict[str, Any]:
         plan, accuracy = self.plan, self.accuracy
+        depth = self.primitive_quartets / accuracy.quartets if self.primitive_quartets else 1
         return {
             "class": str(plan.quartet_class),
             "arch": plan.arch,
@@ -92,7 +93,7 @@ class Simulation:
             "bits": plan.bits,
             "cycles": self.cycles,
             "cycles_per_quartet": self.cycles_per_quartet,
-            "modelled_cycles_per_quartet": plan.cycles_per_quartet,
+            "modelled_cycles_per_quartet": plan.cycles_per_primitive(depth),
             "eris_per_cycle": self.eris_per_cycle,
             "mhz": plan.mhz,
             "geris": self.eris_per_cycle and self.eris_per_cycle * plan.mhz / 1000,

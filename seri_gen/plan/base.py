@@ -120,6 +120,10 @@ class QuartetPlan(BasePlan):
     def cycles_per_quartet(self) -> float:
         """Of one copy, for each primitive quartet."""
 
+    def cycles_per_primitive(self, depth: float) -> float:
+        """Likewise, where contractions have `depth` primitive quartets on average."""
+        return self.cycles_per_quartet
+
     @property
     def is_contracted(self) -> bool:
         return not isinstance(self.design, Design) or self.design.is_contracted

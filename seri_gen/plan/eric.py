@@ -50,7 +50,10 @@ class EricPlan(QuartetPlan):
 
     @property
     def cycles_per_quartet(self) -> float:
-        return max(len(RECORD), self.program.vertical.cycles + self.program.horizontal.cycles)
+        return self.cycles_per_primitive(1)
+
+    def cycles_per_primitive(self, depth: float) -> float:
+        return max(len(RECORD), self.program.vertical.cycles + self.program.horizontal.cycles / depth)
 
     @property
     def hbm_gbps(self) -> float:

@@ -41,6 +41,7 @@ def test_dddd_keeps_its_units_busy_and_takes_the_predicted_time(primitives):
     assert figures["projected_cycles"] == pytest.approx(figures["cycles"], rel=0.02)
     expected = plan.program.cycles(np.prod(primitives)) / np.prod(primitives)
     assert figures["cycles_per_quartet"] == pytest.approx(expected, rel=0.02)
+    assert figures["modelled_cycles_per_quartet"] == pytest.approx(expected)
 
 
 @in_rtl

@@ -1,12 +1,13 @@
-"""Eric's f classes, and every testbench and the synthesis of the newer architectures."""
+"""Eric's f classes, SpMV at full size, and every testbench and the synthesis of the newer architectures."""
 
 import numpy as np
 import pytest
 
-from seri_gen import make_plan, synth, verify
+from seri_gen import HybridMatrix, make_plan, simulate_spmv, synth, verify
 from seri_gen.chem.quartet_class import CANONICAL_CLASSES
 from seri_gen.host.eric import EricEngine
 from seri_gen.sim.card import open_card
+from seri_gen.sparse.examples import ci_like_matrix
 from tests.contracted_samples import against_pyscf
 
 
@@ -18,6 +19,12 @@ def test_eric_computes_every_f_class():
             error, figures = np.abs(engine.compute(quartets, 0).eris - exact).max(), engine.figures()
             print(f"{cls} {error:.1e} hartree, {figures['mac_busy']:.0%} busy")
             assert error < 1e-10 and figures["recurrence_cycles"] == figures["predicted_recurrence_cycles"]
+
+
+def test_spmv_at_the_papers_size():
+    figures = simulate_spmv(make_plan("spmv"), HybridMatrix.from_scipy(ci_like_matrix(32768))).as_dict()
+    print(f"{figures['lane_utilisation']:.1%} of a non-zero per lane per cycle")
+    assert figures["passed"] and figures["lane_utilisation"] >= 0.85
 
 
 @pytest.mark.parametrize(
