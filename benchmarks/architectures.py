@@ -1,4 +1,4 @@
-"""The streaming designs beside Eric, on the U280: modelled throughput and resources, and the models' error."""
+"""The streaming designs beside Eric on the U280: modelled throughput and resources, and errors."""
 
 from __future__ import annotations
 

@@ -8,7 +8,7 @@ from amaranth import Cat, Const, Module, Value
 from numba import njit
 
 from seri_gen.kernels.arith.formats import Bits, FloatFormat, IntegerFormat
-from seri_gen.kernels.arith.operator import RowOperator
+from seri_gen.kernels.arith.operator import RowOperator, Unary
 from seri_gen.kernels.arith.shift import align
 from seri_gen.kernels.arith.steps import (
     Spec,
@@ -25,21 +25,11 @@ _GUARD_BITS = 4
 
 
 @dataclass(frozen=True)
-class Convert(RowOperator):
+class Convert(Unary, RowOperator):
     """±a · 2^`power` in another format, to nearest even, in one cycle."""
 
-    source: FloatFormat
-    result: FloatFormat
     power: int = 0
     negate: bool = False
-
-    @property
-    def operand_formats(self) -> tuple[FloatFormat]:
-        return (self.source,)
-
-    @property
-    def result_format(self) -> FloatFormat:
-        return self.result
 
     @property
     def latency_cycles(self) -> int:

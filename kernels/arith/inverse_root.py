@@ -5,32 +5,27 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 from amaranth import Cat, Module, Mux, Value
 
 from seri_gen.kernels.arith.formats import Bits, FloatFormat
-from seri_gen.kernels.arith.operator import Operator
-from seri_gen.kernels.arith.reciprocal import Reciprocal
+from seri_gen.kernels.arith.operator import Unary
+from seri_gen.kernels.arith.reciprocal import Reciprocal, fit_parabolas
 from seri_gen.kernels.logic import register
 
 
 @functools.cache
 def _parabolas(index_bits: int, scale_bits: int) -> tuple[tuple[int, ...], ...]:
-    """For segments of [1, 2) and then of [2, 4), integers with 2^scale_bits / √x ≈ c0 − u·(c1 − u·c2)."""
-    segments, rows = 1 << index_bits - 1, []
-    for binade in (1, 2):
-        for segment in range(segments):
-            # Through u = 1/15, 1/2 and 14/15. Every step rounds correctly, so all machines agree.
-            u0, u1, u2 = 1 / 15, 1 / 2, 14 / 15
-            y0, y1, y2 = (
-                2.0**scale_bits / math.sqrt(binade * (1 + (segment + u) / segments)) for u in (u0, u1, u2)
-            )
-            slope = (y1 - y0) / (u1 - u0)
-            curve = ((y2 - y1) / (u2 - u1) - slope) / (u2 - u0)
-            constant = min(round(y0 - slope * u0 + curve * u0 * u1), (1 << scale_bits) - 1)
-            rows.append((constant, round(curve * (u0 + u1) - slope), round(curve)))
-    return tuple(zip(*rows, strict=True))
+    """Of 1/√x, on segments of [1, 2) and then of [2, 4)."""
+
+    def value(place: Fraction) -> Fraction:
+        binade, fraction = divmod(place / (1 << index_bits - 1), 1)
+        # A square root is rounded correctly, so all machines agree.
+        return 1 / Fraction(math.sqrt((binade + 1) * (1 + fraction)))
+
+    return fit_parabolas(value, index_bits, scale_bits)
 
 
 @dataclass(frozen=True)
@@ -47,23 +42,12 @@ class _TwoBinades(Reciprocal):
 
 
 @dataclass(frozen=True)
-class InverseRoot(Operator):
+class InverseRoot(Unary):
     """1/√a for a ≥ 0, within 1.5 units in the last place, with two DSPs, in 7 cycles. 1/√0 overflows."""
-
-    source: FloatFormat
-    result: FloatFormat
 
     @property
     def table(self) -> Reciprocal:
         return _TwoBinades(FloatFormat(self.source.exponent_bits, self.source.precision + 1), self.result)
-
-    @property
-    def operand_formats(self) -> tuple[FloatFormat]:
-        return (self.source,)
-
-    @property
-    def result_format(self) -> FloatFormat:
-        return self.result
 
     @property
     def latency_cycles(self) -> int:

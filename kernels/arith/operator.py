@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 from amaranth import Module, Value
 from amaranth.lib.wiring import In, Out
 
-from seri_gen.kernels.arith.formats import Bits, Format
+from seri_gen.kernels.arith.formats import Bits, FloatFormat, Format
 from seri_gen.kernels.block import Block
 
 #: Unsigned operand widths of one DSP48E2 multiplier.
@@ -56,6 +57,22 @@ class Operator(ABC):
     def can_run(self, other: Operator) -> bool:
         """Whether this circuit gives `other`'s results when its further operands are zero."""
         return self == other
+
+
+@dataclass(frozen=True)
+class Unary(Operator):
+    """From one float to another."""
+
+    source: FloatFormat
+    result: FloatFormat
+
+    @property
+    def operand_formats(self) -> tuple[FloatFormat]:
+        return (self.source,)
+
+    @property
+    def result_format(self) -> FloatFormat:
+        return self.result
 
 
 class RowOperator(Operator):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -10,23 +11,23 @@ import numpy as np
 from amaranth import Const, Module, Value
 from numba import njit
 
-from seri_gen.kernels.arith.formats import Bits, FloatFormat
-from seri_gen.kernels.arith.operator import Operator
+from seri_gen.kernels.arith.formats import Bits
+from seri_gen.kernels.arith.operator import Unary
 from seri_gen.kernels.arith.steps import Spec, pack, pack_model, unpack_model
 from seri_gen.kernels.logic import lookup, register
 
 _GUARD_BITS = 4
 
 
-@functools.cache
-def _parabolas(index_bits: int, scale_bits: int) -> tuple[tuple[int, ...], ...]:
-    """Per segment of [1, 2), integers with 2^scale_bits / x ≈ c0 − u·(c1 − u·c2) for u in [0, 1)."""
-    step = Fraction(1, 1 << index_bits)
+def fit_parabolas(
+    value: Callable[[Fraction], Fraction], index_bits: int, scale_bits: int
+) -> tuple[tuple[int, ...], ...]:
+    """Per segment n, integers with 2^scale_bits · value(n + u) ≈ c0 − u·(c1 − u·c2) for u in [0, 1)."""
     rows = []
     for segment in range(1 << index_bits):
         # Interpolate near the Chebyshev nodes, in exact arithmetic so that every machine agrees.
         u0, u1, u2 = Fraction(1, 15), Fraction(1, 2), Fraction(14, 15)
-        y0, y1, y2 = ((1 << scale_bits) / (1 + (segment + u) * step) for u in (u0, u1, u2))
+        y0, y1, y2 = ((1 << scale_bits) * value(segment + u) for u in (u0, u1, u2))
         slope = (y1 - y0) / (u1 - u0)
         curve = ((y2 - y1) / (u2 - u1) - slope) / (u2 - u0)
         constant = min(round(y0 - slope * u0 + curve * u0 * u1), (1 << scale_bits) - 1)
@@ -34,26 +35,21 @@ def _parabolas(index_bits: int, scale_bits: int) -> tuple[tuple[int, ...], ...]:
     return tuple(zip(*rows, strict=True))
 
 
-@dataclass(frozen=True)
-class Reciprocal(Operator):
-    """1/a within one unit in the last place, with two DSPs, in 6 cycles. 1/0 is an overflow."""
+@functools.cache
+def _parabolas(index_bits: int, scale_bits: int) -> tuple[tuple[int, ...], ...]:
+    """Of 1/x, on segments of [1, 2)."""
+    return fit_parabolas(lambda place: 1 / (1 + place / (1 << index_bits)), index_bits, scale_bits)
 
-    source: FloatFormat
-    result: FloatFormat
+
+@dataclass(frozen=True)
+class Reciprocal(Unary):
+    """1/a within one unit in the last place, with two DSPs, in 6 cycles. 1/0 is an overflow."""
 
     def __post_init__(self) -> None:
         if max(self.source.precision, self.result.precision) > 25:
             raise ValueError(
                 f"Reciprocal takes at most 25 bits of precision, not {self.source} to {self.result}"
             )
-
-    @property
-    def operand_formats(self) -> tuple[FloatFormat]:
-        return (self.source,)
-
-    @property
-    def result_format(self) -> FloatFormat:
-        return self.result
 
     @property
     def latency_cycles(self) -> int:
