@@ -15,9 +15,11 @@ from pyscf import gto
 
 from seri_gen import make_plan, synth
 from seri_gen.chem.mole import mole_shells
+from seri_gen.chem.pairs import ContractedQuartets
 from seri_gen.chem.quartet_class import CANONICAL_CLASSES, QuartetClass
 from seri_gen.chem.symmetry import DistinctQuartets
 from seri_gen.host.molecules import DEFAULT_SCREENING, distinct_batches, screened_pairs
+from seri_gen.host.pair_engines import StreamingEngine
 from seri_gen.kernels.contracted.job import ContractedJob
 from seri_gen.kernels.record import record_fields
 from seri_gen.plan.amounts import Resources
@@ -26,27 +28,43 @@ from seri_gen.plan.planner import Plan
 from seri_gen.plan.presets import auto_lanes
 from seri_gen.plan.projection import projected_cycles
 from seri_gen.plan.published import published_build
+from seri_gen.sim.card import open_card
 
 SMALL = ("ssss", "psss", "psps")
+
+SHELLS = mole_shells(gto.M(atom=MOLECULES["benzene"], basis="cc-pVDZ"))
+LAYOUT = DistinctQuartets([shell.momentum for shell in SHELLS], cart=False)
+PAIRS_OF = screened_pairs(SHELLS, LAYOUT, DEFAULT_SCREENING)
+
+
+def benzene_batches(plan: Plan) -> Iterator[ContractedQuartets]:
+    """The distinct quartets of the plan's class that pass the screening."""
+    momenta, parameters = plan.quartet_class.momenta, plan.as_dict()["parameters"]
+    bra = PAIRS_OF(momenta[:2], parameters["bra_contractions"])
+    ket = PAIRS_OF(momenta[2:], parameters["ket_contractions"])
+    return distinct_batches(bra, ket, DEFAULT_SCREENING)
 
 
 def benzene(plans: dict[QuartetClass, Plan]) -> tuple[int, int, int, int]:
     """Primitive quartets, bytes sent, bytes of the same primitives' records without padding, and cycles."""
-    shells = mole_shells(gto.M(atom=MOLECULES["benzene"], basis="cc-pVDZ"))
-    layout = DistinctQuartets([shell.momentum for shell in shells], cart=False)
-    pairs_of = screened_pairs(shells, layout, DEFAULT_SCREENING)
     primitives = sent = records = cycles = 0
-    for cls in layout.classes:
+    for cls in LAYOUT.classes:
         plan, lane = plans[cls], auto_lanes(cls, DesignOptions())[0]
-        parameters = plan.as_dict()["parameters"]
-        bra, ket = (parameters[f"{side}_contractions"] for side in ("bra", "ket"))
-        sides = pairs_of(cls.momenta[:2], bra), pairs_of(cls.momenta[2:], ket)
-        for quartets in distinct_batches(*sides, DEFAULT_SCREENING):
+        for quartets in benzene_batches(plan):
             job, count = ContractedJob(plan.design, quartets), int(quartets.depths.sum())
             primitives, sent = primitives + count, sent + job.input_bytes
             records += count * len(record_fields(lane)) * lane.arithmetic.word.width // 8
             cycles += projected_cycles(job, plan.device.hbm, plan.mhz)
     return primitives, sent, records, cycles
+
+
+def simulated_eris_per_cycle(plan: Plan) -> float:
+    """Of the whole design on benzene, in primitives and from start to done."""
+    with open_card(plan) as card:
+        engine = StreamingEngine(plan, card)
+        for quartets in benzene_batches(plan):
+            engine.compute_paired(quartets)
+        return engine.tally.primitive_quartets * plan.quartet_class.eris_per_quartet / card.cycles
 
 
 def figures() -> Iterator[Figure]:
@@ -57,8 +75,9 @@ def figures() -> Iterator[Figure]:
     yield Figure("Designs that fit the U280 (modelled)", sum(p.fits for p in plans.values()), len(plans))
     for name in SMALL:
         cls = QuartetClass.parse(name)
-        ratio = plans[cls].performance.eris_per_cycle / published_build(cls).eris_per_cycle
-        yield Figure(f"{cls} over SERI's build (modelled)", ratio, 3)
+        speed = simulated_eris_per_cycle(plans[cls])
+        yield Figure(f"{cls} on benzene: primitive ERIs per cycle (simulated)", speed)
+        yield Figure(f"{cls} on benzene: over SERI's build", speed / published_build(cls).eris_per_cycle, 3)
     for label, designs in (("default banks", plans), ("one bank", segmented)):
         mean = statistics.geometric_mean(plan.performance.eris_per_cycle for plan in designs.values())
         primitives, sent, records, cycles = benzene(designs)
