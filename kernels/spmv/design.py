@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from amaranth.utils import ceil_log2
 
-from seri_gen.errors import CheckError, InputError
+from seri_gen.errors import CheckError
 from seri_gen.kernels.arith.double import BINARY64
 from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.design import Ports, require_range
@@ -177,9 +177,6 @@ class StreamedMatrix:
     def __init__(self, design: SpmvDesign, matrix: HybridMatrix) -> None:
         self.design, self.matrix = design, matrix
         values, columns, row_beats = matrix.padded_rows(design.lanes)
-        if not (is_finite := np.isfinite(values).all(axis=1)).all():
-            row = np.searchsorted(np.cumsum(row_beats), is_finite.argmin(), "right")
-            raise InputError(f"row {row} of the matrix, counting from 0, has a value that is not finite")
         self._entries = np.empty(values.shape, _ENTRY)
         self._entries["value"], self._entries["column"] = BINARY64.encode(values), columns
         self._entries["column"][np.cumsum(row_beats) - 1] |= ROW_ENDS

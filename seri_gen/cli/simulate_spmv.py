@@ -24,10 +24,10 @@ def _read_vector(path: str) -> Any:
 
     try:
         return np.array(np.lib.format.open_memmap(path, mode="r"))
-    except (OSError, ValueError, EOFError) as error:
-        raise InputError(
-            f"cannot read vector file {path}: {getattr(error, 'strerror', None) or error}"
-        ) from error
+    except OSError as error:
+        raise InputError(f"cannot read vector file {path}: {error.strerror or error}") from error
+    except (ValueError, EOFError) as error:
+        raise InputError(f"cannot read vector file {path}: it is not a whole .npy file of numbers") from error
 
 
 def run(plan: SpmvPlan, arguments: argparse.Namespace, settings: dict[str, Any]) -> Outcome:

@@ -64,7 +64,10 @@ class HybridMatrix:
         """From any real scipy.sparse matrix, or a dense one. Duplicates are summed and zeros dropped."""
         import scipy.sparse
 
-        matrix = matrix if scipy.sparse.issparse(matrix) else np.asarray(matrix)
+        try:
+            matrix = matrix if scipy.sparse.issparse(matrix) else np.asarray(matrix)
+        except ValueError as error:
+            raise InputError("the rows of the matrix differ in length") from error
         if matrix.ndim != 2 or matrix.dtype.kind not in "fiub":
             raise InputError(
                 f"the matrix must be real and have 2 dimensions, not {matrix.ndim} of {matrix.dtype}"
@@ -76,6 +79,9 @@ class HybridMatrix:
         csr = scipy.sparse.csr_array(matrix.astype(np.float64))
         csr.sum_duplicates()
         csr.eliminate_zeros()
+        if not (is_finite := np.isfinite(csr.data)).all():
+            row = np.searchsorted(csr.indptr, is_finite.argmin(), "right") - 1
+            raise InputError(f"row {row} of the matrix, counting from 0, has a value that is not finite")
         lengths = np.diff(csr.indptr).astype(np.uint32)
         boundary = (
             choose_boundary(lengths) if boundary is None else whole_number("boundary", boundary, 1 << 31)

@@ -29,6 +29,7 @@ _BYTES_PER_BYTE, _BYTES_PER_ENTRY = 4, 96
 class _Header(NamedTuple):
     line: Line
     is_dense: bool
+    is_integer: bool
     #: The fields of an entry's line.
     names: tuple[str, ...]
     #: What the entry across the diagonal is, times this one.
@@ -74,7 +75,7 @@ def _header(data: bytes, source: str) -> _Header:
         raise line.error(f"the matrix is {rows:,} by {columns:,}; indices have 31 bits")
     entries = given[0] if given else rows * (rows + mirror) // 2 if mirror else rows * columns
     names = ("value",) if is_dense else ("row", "column", "value")[: 2 if is_pattern else 3]
-    return _Header(line, is_dense, names, mirror, rows, columns, entries)
+    return _Header(line, is_dense, banner.fields[3] == "integer", names, mirror, rows, columns, entries)
 
 
 def _entries(data: bytes, header: _Header) -> np.ndarray:
@@ -128,6 +129,8 @@ def read_matrix_market(
     refuse(np.arange(len(entries)) >= header.entries, f"is beyond the {header.entries:,} entries announced")
     values = entries["value"] if "value" in header.names else np.ones(len(entries))
     refuse(~np.isfinite(values), "has a value that is not finite")
+    if header.is_integer:
+        refuse(values != np.rint(values), "has a fraction, and the banner says integer")
     if not header.is_dense:
         rows, columns = entries["row"] - 1, entries["column"] - 1
     elif header.mirror:

@@ -70,6 +70,7 @@ def test_patterns_upper_triangles_and_no_entries(read):
     [
         ("", "line 1: expected a banner"),
         (CLEAN.replace("real", "complex"), "line 1: the field is 'complex'"),
+        (CLEAN.replace("real", "integer"), "line 4: '1 1 1.5' has a fraction"),
         (BANNER, "line 1: no line with the rows"),
         (CLEAN.replace("2 3 2", "2 3"), "line 3: expected the numbers of rows, columns, entries"),
         (CLEAN.replace("2 3 2", "2 -3 2"), "line 3: the size '-3'"),
