@@ -47,7 +47,8 @@ def named_basis(name: str, symbols: Collection[str]) -> BasisSet:
 
 
 def _squeezed(name: str) -> str:
-    return re.sub(r"[-_\s]", "", name.lower())
+    """Pople's (d) and (d,p) are also written as stars."""
+    return re.sub(r"[-_\s]", "", name.lower()).replace("(d)", "*").replace("(d,p)", "**")
 
 
 def exchange_format(text: str) -> str | None:

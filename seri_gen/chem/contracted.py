@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seri_gen.chem.basis import atom_contractions
+from seri_gen.chem.basis_set import ContractedShell
 from seri_gen.chem.molecule import Molecule
 from seri_gen.chem.quartet_class import MAX_MOMENTUM
 from seri_gen.chem.quartets import MAX_DISTANCE_BOHR, MAX_EXPONENTS, MIN_EXPONENT
@@ -17,6 +18,9 @@ from seri_gen.chem.shells import shell_letter
 from seri_gen.errors import InputError
 
 Position = tuple[float, float, float]
+
+#: A squared norm below this share of the coefficients' is only rounding.
+_LEAST_NORM = 1e-14
 
 
 @dataclass(frozen=True)
@@ -39,17 +43,20 @@ def molecule_shells(
         molecule.symbols, molecule.coords_bohr.tolist(), by_atom, strict=True
     ):
         for found in contractions:
-            exponents, coefficients = np.array(found.exponents), np.array(found.coefficients)
-            roots = np.sqrt(exponents)
-            overlaps = (2 * np.outer(roots, roots) / np.add.outer(exponents, exponents)) ** (
-                found.momentum + 1.5
-            )
-            if not (norm_squared := coefficients @ overlaps @ coefficients) > 0:
-                raise InputError(f"a {shell_letter(found.momentum)} shell of {symbol} has no norm")
-            scaled = tuple((coefficients / np.sqrt(norm_squared)).tolist())
-            shells.append(Shell(found.momentum, (x, y, z), found.exponents, scaled))
+            shells.append(Shell(found.momentum, (x, y, z), found.exponents, unit_coefficients(found, symbol)))
             check_shell(shells[-1], f"on {symbol}")
     return shells, notes
+
+
+def unit_coefficients(shell: ContractedShell, symbol: str) -> tuple[float, ...]:
+    """Those that give the contraction a norm of 1."""
+    exponents, coefficients = np.array(shell.exponents), np.array(shell.coefficients)
+    roots = np.sqrt(exponents)
+    overlaps = (2 * np.outer(roots, roots) / np.add.outer(exponents, exponents)) ** (shell.momentum + 1.5)
+    norm_squared = coefficients @ overlaps @ coefficients
+    if not norm_squared > _LEAST_NORM * (coefficients @ coefficients):
+        raise InputError(f"one of the {shell_letter(shell.momentum)} shells of {symbol} cancels to zero")
+    return tuple((coefficients / np.sqrt(norm_squared)).tolist())
 
 
 def check_shell(shell: Shell, where: str) -> None:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from seri_gen.chem.basis import atom_contractions, is_basis_file
-from seri_gen.chem.contracted import Shell, check_shell
+from seri_gen.chem.basis_set import ContractedShell
+from seri_gen.chem.contracted import Shell, check_shell, unit_coefficients
 from seri_gen.chem.molecule import Molecule
 from seri_gen.chem.quartet_class import MAX_MOMENTUM
 from seri_gen.errors import InputError
@@ -89,8 +90,8 @@ def make_mole(
         notes.append(f"basis {basis} is PySCF's")
     else:
         bases = {
-            label: [[s.momentum, *map(list, zip(s.exponents, s.coefficients, strict=True))] for s in shells]
-            for label, shells in dict(zip(labels, by_atom, strict=True)).items()
+            label: [_pyscf_shell(shell, symbol) for shell in shells]
+            for label, symbol, shells in zip(labels, molecule.symbols, by_atom, strict=True)
         }
     atoms, (charge, spin) = (
         list(zip(labels, molecule.coords_bohr.tolist(), strict=True)),
@@ -106,6 +107,10 @@ def make_mole(
     return mole, notes
 
 
+def _pyscf_shell(shell: ContractedShell, symbol: str) -> list[Any]:
+    return [shell.momentum, *map(list, zip(shell.exponents, unit_coefficients(shell, symbol), strict=True))]
+
+
 def require_apart(molecule: Molecule) -> None:
     from scipy.spatial import KDTree
 
@@ -115,7 +120,7 @@ def require_apart(molecule: Molecule) -> None:
 
 
 def _named_basis(basis: str | os.PathLike[str] | None, symbol: str) -> list[Any]:
-    """It spans the space of Basis Set Exchange's, to some digits, but not always with the same functions."""
+    """PySCF's shells of that name, if it has any. They can differ from Basis Set Exchange's."""
     if basis is not None and not is_basis_file(basis):
         with contextlib.suppress(RuntimeError, KeyError, OSError), warnings.catch_warnings(action="ignore"):
             shells = import_pyscf().gto.basis.load(os.fspath(basis), symbol)

@@ -7,6 +7,8 @@ import argparse
 from seri_gen.cli.common import Outcome
 from seri_gen.cli.whole_molecule import add_molecule_arguments, describe_integrals, molecule_settings
 
+_NO_WEIGHT = 1e-4
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_molecule_arguments(parser, has_electrons=True)
@@ -34,11 +36,11 @@ def run(arguments: argparse.Namespace) -> Outcome:
         f"{figures['active_orbitals']} orbitals: {result.determinants:,} determinants, "
         f"{figures['nonzeros']:,} non-zeros",
         f"  {figures['products']} products on the {figures['engine']} engine{cycles}",
+        f"  The SCF's determinant is {figures['scf_weight']:.1%} of the lowest root"
+        + ", which is a state of another spin or symmetry" * (figures["scf_weight"] < _NO_WEIGHT),
         f"  SCF energy   {result.scf_energy:.10f} hartree",
         f"  CI energy    {result.energy:.10f}",
         f"  PySCF's own  {result.reference_energy:.10f}",
         f"  Difference   {figures['difference']:+.2e}",
     ]
-    return Outcome(
-        figures, "\n".join(text), None if result.converged else "the SCF or the CI did not converge"
-    )
+    return Outcome(figures, "\n".join(text), result.failure)

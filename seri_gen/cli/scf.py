@@ -29,4 +29,4 @@ def run(arguments: argparse.Namespace) -> Outcome:
         f"  PySCF's own  {result.reference_energy:.10f}",
         f"  Difference   {figures['difference']:+.2e}",
     ]
-    return Outcome(figures, "\n".join(text), None if result.converged else "the SCF did not converge")
+    return Outcome(figures, "\n".join(text), result.failure)

@@ -16,6 +16,9 @@ from seri_gen.plan.options import DEFAULT_BITS, DEFAULT_DEVICE, DEFAULT_MHZ, Des
 from seri_gen.plan.planner import Plan, plan_with, require_streaming
 from seri_gen.sim.card import open_card
 
+#: Beyond this many bits, the datapath's own rounding prevails.
+_DATAPATH_BITS = 22
+
 
 class Backend:
     """A contracted streaming design for each class."""
@@ -34,6 +37,13 @@ class Backend:
     @property
     def bitstreams(self) -> int:
         return len(self.classes)
+
+    @property
+    def rounding(self) -> float:
+        """Roughly the error of an integral, as a share of its quartet's largest."""
+        if self.engine == "reference":
+            return 0.0
+        return 2.0 ** (1 - min(self.options.bits or DEFAULT_BITS, _DATAPATH_BITS))
 
     @contextmanager
     def session(self, members: dict[QuartetClass, tuple[int, int]]) -> Iterator[None]:

@@ -4,15 +4,23 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from seri_gen.chem.mole import Mole, import_pyscf, is_mole, mole_shells
 from seri_gen.errors import InputError
 from seri_gen.host.architectures import make_backend
-from seri_gen.host.molecules import DEFAULT_SCREENING, MoleculeIntegrals, compute_molecule, require_screening
+from seri_gen.host.molecules import (
+    DEFAULT_SCREENING,
+    MoleculeIntegrals,
+    compute_molecule,
+    require_screening,
+    scf_precision,
+)
 from seri_gen.plan.options import DesignOptions, design_options
+
+_NO_DENSITY_FITTING = "density fitting needs no four-centre integrals, and would bypass the accelerator"
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,9 @@ class _Computer:
     def __call__(self, mol: Mole, aosym: str) -> MoleculeIntegrals:
         backend = make_backend(self.engine, self.options)
         return compute_molecule(mole_shells(mol), bool(mol.cart), backend, self.screening, aosym)
+
+    def warn_of_dependence(self, mol: Mole) -> None:
+        scf_precision(mol, make_backend(self.engine, self.options), self.screening)
 
 
 def eri_tensor(
@@ -71,9 +82,13 @@ class _Accelerated:
         if omega:
             raise InputError("range-separated exchange is not supported: the accelerator has only 1/r")
         if self._eri is None:
+            self._compute.warn_of_dependence(mol or self.mol)
             integrals = self._compute(mol or self.mol, "s8")
             self._eri, self.accelerator_figures = integrals.tensor("s8"), integrals.as_dict()
         return super().get_jk(mol, dm, hermi, with_j, with_k, omega)  # type: ignore[misc]
+
+    def density_fit(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError(_NO_DENSITY_FITTING)
 
 
 def accelerate(
@@ -96,7 +111,7 @@ def _accelerated(mf: Any, computer: _Computer) -> Any:
     if not isinstance(mf, pyscf.scf.hf.RHF | pyscf.scf.uhf.UHF):
         raise InputError(f"a {type(mf).__name__} is not a restricted or unrestricted PySCF SCF object")
     if getattr(mf, "with_df", None) is not None:
-        raise InputError("this SCF object uses density fitting, which needs no four-centre integrals")
+        raise InputError(_NO_DENSITY_FITTING)
     mole_shells(mf.mol)
     # A second-order solver leaves its Fock matrices to the object that it wraps.
     if getattr(mf, "_scf", None) is not None:

@@ -14,12 +14,10 @@ from typing import Any
 import numpy as np
 
 from seri_gen.chem.mole import Mole, mole_shells
-from seri_gen.chem.symmetry import DistinctQuartets
 from seri_gen.errors import CheckError, InputError, whole_number
 from seri_gen.host.architectures import make_backend
 from seri_gen.host.choices import require_engine
-from seri_gen.host.hartree_fock import solve
-from seri_gen.host.molecules import DEFAULT_SCREENING, compute_molecule, read_mole, require_room
+from seri_gen.host.molecules import DEFAULT_SCREENING, compute_molecule, read_mole, scf_precision
 from seri_gen.host.spmv import HOST_BYTES_PER_ENTRY, open_multiplier
 from seri_gen.kernels.spmv.design import SpmvDesign
 from seri_gen.memory import require_memory
@@ -36,6 +34,9 @@ _RESIDUAL_HARTREE, _MOST_ITERATIONS = 1e-6, 500
 #: Keeps the preconditioner positive.
 _LEVEL_SHIFT_HARTREE = 0.1
 _DEGENERATE_HARTREE = 1e-6
+_START_NOISE = 0.01
+#: With its usual dozen, PySCF stalls on close states.
+_DAVIDSON_VECTORS = 100
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,6 +49,8 @@ class ConfigurationInteraction:
     scf_energy: float
     #: Both SCF calculations, the eigensolver and PySCF's CI did.
     converged: bool
+    #: Why `energy` cannot be trusted, if so.
+    failure: str | None
     determinants: int
     figures: dict[str, Any]
 
@@ -105,10 +108,16 @@ def _spelt(count: int) -> str:
     return f"{count:,}" if count < 10**15 else f"{Decimal(count):.2e}"
 
 
-def _require_whole_levels(energies: np.ndarray, frozen: int, orbitals: int) -> None:
+def _require_whole_levels(mf: Any, frozen: int, orbitals: int) -> None:
     """Degenerate orbitals are any mixture of each other, so a space with only some of them is not defined."""
+    if frozen + orbitals > len(mf.mo_occ):
+        raise InputError(
+            f"the basis is linearly dependent, and gives {len(mf.mo_occ)} orbitals: use --active"
+        )
     for cut in (frozen, frozen + orbitals):
-        if 0 < cut < len(energies) and abs(energies[cut] - energies[cut - 1]) < _DEGENERATE_HARTREE:
+        if not 0 < cut < len(mf.mo_occ) or mf.mo_occ[cut] != mf.mo_occ[cut - 1]:
+            continue
+        if abs(mf.mo_energy[cut] - mf.mo_energy[cut - 1]) < _DEGENERATE_HARTREE:
             raise InputError(
                 f"orbitals {cut} and {cut + 1} are degenerate, and only one of them is active: "
                 "choose a space with both or neither"
@@ -120,10 +129,6 @@ def _orbital_integrals(mf: Any, frozen: int, orbitals: int) -> tuple[float, np.n
     from pyscf import ao2mo, scf
 
     core, active = mf.mo_coeff[:, :frozen], mf.mo_coeff[:, frozen : frozen + orbitals]
-    if active.shape[1] < orbitals:
-        raise InputError(
-            f"the basis is linearly dependent, and gives {mf.mo_coeff.shape[1]} orbitals: use --active"
-        )
     density, bare = 2 * core @ core.T, mf.get_hcore()
     coulomb, exchange = scf.hf.dot_eri_dm(mf._eri, density, hermi=1)
     field = coulomb - exchange / 2
@@ -131,26 +136,33 @@ def _orbital_integrals(mf: Any, frozen: int, orbitals: int) -> tuple[float, np.n
     return mf.energy_nuc() + np.vdot(density, bare + field / 2), active.T @ (bare + field) @ active, eris
 
 
+def _start(count: int) -> np.ndarray:
+    """The SCF's determinant, and a little of all others, as the lowest root may have another symmetry."""
+    start = np.random.default_rng(0).normal(size=count) * _START_NOISE / count**0.5
+    start[0] = 1
+    return start
+
+
 def lowest_root(
-    times: Callable[[np.ndarray], np.ndarray], diagonal: np.ndarray, start: np.ndarray
-) -> tuple[float, bool]:
-    """By SciPy's LOBPCG, with the diagonal as preconditioner. Also returns whether it converged."""
+    times: Callable[[np.ndarray], np.ndarray], diagonal: np.ndarray
+) -> tuple[float, np.ndarray, bool]:
+    """By SciPy's LOBPCG, with the diagonal as preconditioner: value, vector, and whether it converged."""
     from scipy.sparse.linalg import LinearOperator, lobpcg
 
-    operator = LinearOperator((len(start),) * 2, lambda vector: times(vector.ravel()), dtype=float)
+    operator = LinearOperator((len(diagonal),) * 2, lambda vector: times(vector.ravel()), dtype=float)
     scale = 1 / (diagonal - diagonal.min() + _LEVEL_SHIFT_HARTREE)[:, None]
     # It warns of tiny problems, which it solves directly, and of a failure, which the residual shows.
     with warnings.catch_warnings(action="ignore"):
         (value,), vectors = lobpcg(
             operator,
-            start[:, None],
+            _start(len(diagonal))[:, None],
             M=lambda x: scale * x,
             tol=_RESIDUAL_HARTREE,
             maxiter=_MOST_ITERATIONS,
             largest=False,
         )
     residual = np.linalg.norm(times(vectors[:, 0]) - value * vectors[:, 0])
-    return float(value), bool(residual <= 10 * _RESIDUAL_HARTREE)
+    return float(value), vectors[:, 0], bool(residual <= 10 * _RESIDUAL_HARTREE)
 
 
 def _pyscf_energy(mf: Any, frozen: int, space: Determinants) -> tuple[float, bool]:
@@ -161,13 +173,13 @@ def _pyscf_energy(mf: Any, frozen: int, space: Determinants) -> tuple[float, boo
     # With two electrons, or two holes, CISD is full CI, and PySCF's CISD needs some of each kind.
     if space.count == dataclasses.replace(space, most_excited=None).count:
         solver = mcscf.CASCI(mf, space.orbitals, space.electrons)
-        solver.fcisolver.conv_tol, solver.canonicalization = 1e-12, False
+        solver.canonicalization, davidson = False, solver.fcisolver
     else:
-        solver = ci.CISD(
-            mf, frozen=[*range(frozen), *range(frozen + space.orbitals, mf.mo_coeff.shape[1])] or None
-        )
-        solver.conv_tol, solver.max_cycle = 1e-12, _MOST_ITERATIONS
-    solver.kernel()
+        # Its restricted CISD holds only singlets.
+        inactive = [*range(frozen), *range(frozen + space.orbitals, len(mf.mo_occ))]
+        solver = davidson = ci.UCISD(mf.to_uhf(), frozen=inactive or None)
+    davidson.conv_tol, davidson.max_cycle, davidson.max_space = 1e-12, _MOST_ITERATIONS, _DAVIDSON_VECTORS
+    solver.kernel(ci0=_start(space.count))
     return float(solver.e_tot), bool(np.all(solver.converged))
 
 
@@ -197,9 +209,12 @@ def ci(
     require_engine(engine)
     chosen = design_options(config, options)
     backend = make_backend(integrals or engine, dataclasses.replace(chosen, dimension=None))
-    plan = plan_spmv(
-        DesignOptions(device=chosen.device, mhz=chosen.mhz, lanes=spmv_lanes, dimension=chosen.dimension)
-    )
+    try:
+        plan = plan_spmv(
+            DesignOptions(device=chosen.device, mhz=chosen.mhz, lanes=spmv_lanes, dimension=chosen.dimension)
+        )
+    except InputError as error:
+        raise InputError(f"the SpMV design: {error}") from error
     if engine != "reference" and plan.misfit:
         raise CheckError(plan.misfit)
     mole = read_mole(
@@ -209,21 +224,25 @@ def ci(
     _require_space(space, plan, engine)
 
     kind = "rohf" if spin else "rhf"
-    require_room(DistinctQuartets([shell.momentum for shell in mole_shells(mole)], cart), "s8")
-    theirs = solve(mole, kind)
-    _require_whole_levels(theirs.mo_energy, frozen, space.orbitals)
+    precision = scf_precision(mole, backend, screening)
+    theirs = precision.reference_scf(kind)
+    _require_whole_levels(theirs, frozen, space.orbitals)
+    precision.warn_of_orbitals(theirs.mo_coeff[:, frozen : frozen + space.orbitals])
     computed = compute_molecule(mole_shells(mole), cart, backend, screening, "s8")
-    ours = solve(mole, kind, computed.tensor("s8"))
+    ours = precision.scf_beside(theirs, kind, computed.tensor("s8"))
     constant, *orbital_integrals = _orbital_integrals(ours, frozen, space.orbitals)
     _log.info("Building the Hamiltonian of %s determinants", f"{space.count:,}")
     hamiltonian = space.hamiltonian(*orbital_integrals)
-    # Full CI may have its lowest root in another symmetry than the reference determinant's.
-    start = np.random.default_rng(0).normal(size=space.count) * (method == "fci") * 0.01 / space.count**0.5
-    start[0] = 1
     with open_multiplier(plan, HybridMatrix.from_scipy(hamiltonian), engine) as times:
-        root, has_converged = lowest_root(times, hamiltonian.diagonal(), start)
+        root, vector, has_converged = lowest_root(times, hamiltonian.diagonal())
         product_cycles = times.card.cycles if times.card else None
     reference, reference_has_converged = _pyscf_energy(theirs, frozen, space)
+    converged = {
+        "the SCF": ours.converged,
+        "the eigensolver": has_converged,
+        "PySCF's own SCF": theirs.converged,
+        "PySCF's own CI": reference_has_converged,
+    }
 
     of_integrals = computed.as_dict()
     simulated = [cycles for cycles in (of_integrals["cycles"], product_cycles) if cycles is not None]
@@ -232,12 +251,14 @@ def ci(
         energy=float(constant + root),
         reference_energy=reference,
         scf_energy=float(ours.e_tot),
-        converged=bool(ours.converged and theirs.converged and has_converged and reference_has_converged),
+        converged=all(converged.values()),
+        failure=precision.failure(converged, constant + root, reference),
         determinants=space.count,
         figures={
             "engine": engine,
             "active_electrons": int(sum(space.electrons)),
             "active_orbitals": space.orbitals,
+            "scf_weight": float(vector[0] ** 2),
             "nonzeros": times.matrix.nnz,
             "boundary": times.matrix.boundary,
             "products": times.products,

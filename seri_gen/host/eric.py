@@ -75,6 +75,10 @@ class EricBackend(Backend):
     def bitstreams(self) -> int:
         return 1
 
+    @property
+    def rounding(self) -> float:
+        return 0.0
+
     @contextmanager
     def session(self, members: dict[QuartetClass, tuple[int, int]]) -> Iterator[None]:
         plan = self._plan_of_all

@@ -8,9 +8,7 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from seri_gen.chem.mole import Mole, import_pyscf, mole_shells
+from seri_gen.chem.mole import mole_shells
 from seri_gen.errors import InputError
 from seri_gen.host.architectures import make_backend
 from seri_gen.host.molecules import (
@@ -18,11 +16,11 @@ from seri_gen.host.molecules import (
     DEFAULT_SCREENING,
     compute_molecule,
     read_mole,
+    scf_precision,
 )
 from seri_gen.plan.options import design_options
 
 METHODS = ("rhf", "uhf")
-_TOLERANCE_HARTREE, _MOST_ITERATIONS = 1e-11, 200
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,21 +33,14 @@ class HartreeFock:
     #: Both calculations did.
     converged: bool
     iterations: int
+    #: Why `energy` cannot be trusted, if so.
+    failure: str | None
     #: Of the integrals.
     figures: dict[str, Any]
 
     def as_dict(self) -> dict[str, Any]:
         own = {name: value for name, value in vars(self).items() if name != "figures"}
         return own | {"difference": self.energy - self.reference_energy} | self.figures
-
-
-def solve(mole: Mole, method: str, packed_eris: np.ndarray | None = None) -> Any:
-    """PySCF's converged SCF object, on its own integrals if none are given."""
-    solvers = import_pyscf().scf
-    # Its factories would take a short cut for one electron, which reads no integrals.
-    mf = {"rhf": solvers.hf.RHF, "rohf": solvers.rohf.ROHF, "uhf": solvers.uhf.UHF}[method](mole)
-    mf._eri, mf.conv_tol, mf.max_cycle, mf.chkfile = packed_eris, _TOLERANCE_HARTREE, _MOST_ITERATIONS, None
-    return mf.run()
 
 
 def scf(
@@ -83,15 +74,17 @@ def scf(
     mole = read_mole(
         molecule, basis, unit, cart=cart, drop_high_shells=drop_high_shells, electrons=(charge, spin)
     )
+    precision = scf_precision(mole, backend, screening)
+    theirs = precision.reference_scf(method)
     integrals = compute_molecule(mole_shells(mole), cart, backend, screening, "s8")
-    figures, packed = integrals.as_dict(reconfiguration_seconds), integrals.tensor("s8")
-    del integrals  # PySCF's own integrals take the place of its blocks
-    ours, theirs = solve(mole, method, packed), solve(mole, method)
+    ours = precision.scf_beside(theirs, method, integrals.tensor("s8"))
+    converged = {"the SCF": ours.converged, "PySCF's own SCF": theirs.converged}
     return HartreeFock(
         method=method,
         energy=float(ours.e_tot),
         reference_energy=float(theirs.e_tot),
-        converged=bool(ours.converged and theirs.converged),
+        converged=all(converged.values()),
         iterations=int(ours.cycles),
-        figures=figures,
+        failure=precision.failure(converged, ours.e_tot, theirs.e_tot),
+        figures=integrals.as_dict(reconfiguration_seconds),
     )

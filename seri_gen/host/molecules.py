@@ -8,6 +8,7 @@ import numbers
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from seri_gen.codec.writer import write_molecule
 from seri_gen.errors import InputError
 from seri_gen.host.architectures import make_backend
 from seri_gen.host.backends import Backend
+from seri_gen.host.mean_field import Precision
 from seri_gen.kernels.design import MAX_CONTRACTIONS
 from seri_gen.memory import require_memory
 from seri_gen.plan.options import design_options
@@ -59,6 +61,8 @@ class MoleculeIntegrals:
         self, path: str | os.PathLike[str], error_bound: float, *, method: str = "pastri"
     ) -> dict[str, Any]:
         """Into the codec's container, which adds at most `error_bound`. Returns the file's `info`."""
+        if Path(path).suffix.lower() in (".npy", ".npz"):
+            raise InputError(f"{path} would be a container, not NumPy's: name it .seri, or save tensor()")
         return write_molecule(path, self.layout.momenta, self.blocks, error_bound, method)
 
     def as_dict(self, reconfiguration_seconds: float = DEFAULT_RECONFIGURATION_SECONDS) -> dict[str, Any]:
@@ -95,6 +99,13 @@ def require_room(layout: DistinctQuartets, aosym: str | None) -> None:
     """For the blocks, and for a tensor if `aosym` names one."""
     needed = layout.block_bytes + _WORKING_BYTES + (0 if aosym is None else layout.tensor_bytes(aosym))
     require_memory(needed, f"the integrals of {layout.functions:,} basis functions", "choose a smaller basis")
+
+
+def scf_precision(mole: Mole, backend: Backend, screening: float) -> Precision:
+    """It diagonalises the overlap, so a job too large is refused before that."""
+    require_screening(screening)
+    require_room(DistinctQuartets([shell.momentum for shell in mole_shells(mole)], bool(mole.cart)), "s8")
+    return Precision(mole, max(backend.rounding, float(screening)))
 
 
 def molecule_integrals(

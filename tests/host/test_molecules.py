@@ -99,9 +99,10 @@ def test_a_second_order_solver_uses_it_too():
     assert 1e-7 < abs(mf.kernel() - pyscf_scf.RHF(water("sto-3g")).kernel()) < 1e-2
 
 
-def test_a_named_basis_has_pyscfs_functions():
-    found = molecule_integrals(WATER, "cc-pVDZ", engine="reference").tensor("s8")
-    np.testing.assert_allclose(found, water("cc-pvdz").intor("int2e", aosym="s8"), rtol=0, atol=1e-7)
+@pytest.mark.parametrize("basis", ["cc-pVDZ", "6-31G(d)", "6-31+G(d,p)"])
+def test_a_named_basis_has_pyscfs_functions(basis):
+    found = molecule_integrals(WATER, basis, engine="reference").tensor("s8")
+    np.testing.assert_allclose(found, water(basis).intor("int2e", aosym="s8"), rtol=0, atol=1e-7)
 
 
 def test_it_goes_on_doing_so_for_another_geometry():
@@ -116,6 +117,8 @@ def test_it_goes_on_doing_so_for_another_geometry():
     ("call", "message"),
     [
         (lambda: accelerate(pyscf_scf.RHF(water("sto-3g")).density_fit()), "density fitting"),
+        (lambda: accelerate(pyscf_scf.RHF(water("sto-3g"))).density_fit(), "density fitting"),
+        (lambda: molecule_integrals(water("sto-3g"), engine="reference").save("a.npy", 1e-9), "container"),
         (lambda: accelerate(pyscf_scf.GHF(water("sto-3g"))), "GHF is not"),
         (lambda: accelerate(pyscf_scf.RHF(water("sto-3g")), engine="fpga"), "engine is 'fpga'"),
         (

@@ -118,6 +118,8 @@ def test_what_the_card_cannot_hold_is_refused_with_its_size(run):
             "row 1",
         ),
         (lambda p: simulate_spmv(p, [[1e300]], [1e300], engine="reference"), CheckError, "row 0"),
+        (lambda p: simulate_spmv(p, [[0], [np.inf]], engine="reference"), InputError, "row 1 of the matrix"),
+        (lambda p: simulate_spmv(p, [[1, 2], [3]]), InputError, "differ in length"),
         (lambda p: simulate(p), InputError, "simulate_spmv"),
         (lambda p: simulate_spmv("spmv"), InputError, "not for SpMV"),
     ],
@@ -130,7 +132,7 @@ def test_bad_products_are_named(call, error, message):
 def test_inputs_of_the_other_kind_are_refused(run):
     assert "--molecule does not apply" in run(f"simulate spmv --molecule {WATER}", status=2)[1]
     assert "--boundary does not apply" in run("simulate ssss --boundary 0", status=2)[1]
-    assert "cannot read vector file" in run(f"simulate spmv --vector {WATER}", status=2)[1]
+    assert "not a whole .npy file" in run(f"simulate spmv --vector {WATER}", status=2)[1]
 
 
 @in_rtl
@@ -172,6 +174,7 @@ def test_other_spaces_on_the_reference_engine(basis, settings, determinants):
         ("--basis cc-pVDZ --method fci --engine reference", "GB, and this machine has"),
         ("--basis sto-3g --active 3 4", "3 active electrons are not possible"),
         ("--basis sto-3g --active 4 9", "from 2 to 4"),
+        ("--basis sto-3g --spmv-lanes 0", "the SpMV design: lanes is 0"),
         ("--basis sto-3g --method ccsd", "fci or cisd"),
     ],
 )

@@ -38,4 +38,4 @@ def test_a_class(cls):
 def test_energy(molecule, basis, settings, limits, bits):
     result = scf(EXAMPLES / molecule, basis, bits=bits, **settings)
     print(f"\n{molecule} {basis} {bits} bits: {result.energy - result.reference_energy:+.1e} hartree")
-    assert result.converged and abs(result.energy - result.reference_energy) < limits[bits > 16]
+    assert result.failure is None and abs(result.energy - result.reference_energy) < limits[bits > 16]

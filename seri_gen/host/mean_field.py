@@ -1,0 +1,101 @@
+"""PySCF's SCF on inexact integrals: running it, and judging what their errors have done to an energy."""
+
+from __future__ import annotations
+
+import logging
+from typing import Any
+
+import numpy as np
+
+from seri_gen.chem.mole import Mole, import_pyscf
+from seri_gen.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+_MOST_ITERATIONS = 200
+#: Of an SCF's energy, with exact integrals and with the coarsest.
+_TOLERANCES_HARTREE = 1e-11, 1e-7
+#: PySCF leaves out the overlap's eigenvectors below this.
+_LEAST_OVERLAP = 1e-6
+#: Errors of this many hartree in the Fock matrix, or in the orbitals' integrals, can pull electrons
+#: into the highest orbitals. Both come from trials on diffuse basis sets.
+_HARMFUL_IN_FOCK, _HARMFUL_IN_ORBITALS = 0.3, 30.0
+
+
+class Precision:
+    """What follows from `noise`, an integral's error in hartree or as a share, for one molecule."""
+
+    def __init__(self, mole: Mole, noise: float) -> None:
+        self.mole, self._noise = mole, noise
+        self._overlaps = np.linalg.eigvalsh(mole.intor_symmetric("int1e_ovlp"))
+        self._warning: str | None = None
+        self._warn_if(noise / max(self._overlaps[0], _LEAST_OVERLAP) > _HARMFUL_IN_FOCK)
+
+    def warn_of_orbitals(self, coefficients: np.ndarray) -> None:
+        """Each of an integral's four orbitals multiplies its error by the size of its coefficients."""
+        self._warn_if(self._noise * np.linalg.norm(coefficients, 2) ** 4 > _HARMFUL_IN_ORBITALS)
+
+    def _warn_if(self, is_harmful: bool) -> None:
+        if is_harmful and self._warning is None:
+            self._warning = (
+                f"the basis is nearly linearly dependent (its overlap has an eigenvalue of "
+                f"{abs(self._overlaps[0]):.1e}), which magnifies the integrals' errors and can ruin the "
+                "energy: use more --bits, --arch eric or less screening"
+            )
+            _log.warning("%s", self._warning)
+
+    def reference_scf(self, method: str) -> Any:
+        """On PySCF's own integrals."""
+        orbitals = np.count_nonzero(self._overlaps > _LEAST_OVERLAP)
+        if max(self.mole.nelec) > orbitals:
+            raise InputError(
+                f"{max(self.mole.nelec)} electrons of one spin need as many orbitals, and the basis is so "
+                f"linearly dependent that it gives {orbitals}"
+            )
+        mf = _solve(self.mole, method, None, _TOLERANCES_HARTREE[0], None)
+        mf._eri = None  # the accelerator's need the room
+        return mf
+
+    def scf_beside(self, reference: Any, method: str, packed_eris: np.ndarray) -> Any:
+        """From PySCF's usual guess. If that does not lead to the reference's solution, from there."""
+        # Noise tilts the flat directions of degenerate orbitals, where a finer tolerance is never met.
+        tolerance = float(np.clip(10 * self._noise**2, *_TOLERANCES_HARTREE))
+        mf = _solve(self.mole, method, packed_eris, tolerance, None)
+        if reference.converged and not (mf.converged and self._agree(mf.e_tot, reference.e_tot)):
+            _log.info("The SCF ended at %.8f hartree, so it starts again from PySCF's solution", mf.e_tot)
+            mf = _solve(self.mole, method, packed_eris, tolerance, reference.make_rdm1())
+        return mf
+
+    def _agree(self, energy: float, reference: float) -> bool:
+        """Generously: this tells a ruined energy, or another state's, from a rounded one."""
+        return abs(energy - reference) <= 1e-5 + self._noise * (30 + abs(reference))
+
+    def failure(self, converged: dict[str, bool], energy: float, reference: float) -> str | None:
+        """`converged` says that of each solver, by its name."""
+        if failed := [name for name, has_converged in converged.items() if not has_converged]:
+            problem, cause = f"{' and '.join(failed)} did not converge", self._warning
+        elif not self._agree(energy, reference):
+            problem = f"the energy is {energy - reference:+.3g} hartree from PySCF's, too far for rounding"
+            cause = self._warning or "the two may belong to different states"
+        else:
+            return None
+        return f"{problem}; {cause}" if cause else problem
+
+
+def _solve(
+    mole: Mole, method: str, packed_eris: np.ndarray | None, tolerance: float, density: np.ndarray | None
+) -> Any:
+    solvers = import_pyscf().scf
+    # Its factories would take a short cut for one electron, which reads no integrals.
+    mf = {"rhf": solvers.hf.RHF, "rohf": solvers.rohf.ROHF, "uhf": solvers.uhf.UHF}[method](mole)
+    mf._eri, mf.conv_tol, mf.max_cycle, mf.chkfile = packed_eris, tolerance, _MOST_ITERATIONS, None
+    try:
+        mf.run(density)
+    except np.linalg.LinAlgError:
+        # Its extrapolation turns singular on an SCF that collapses.
+        mf.run(density, diis=False)
+    if method == "rohf":
+        # An open shell can lie above empty orbitals, and CI takes the first orbitals for the occupied ones.
+        order = np.argsort(-mf.mo_occ, kind="stable")
+        mf.mo_occ, mf.mo_energy, mf.mo_coeff = mf.mo_occ[order], mf.mo_energy[order], mf.mo_coeff[:, order]
+    return mf
