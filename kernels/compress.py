@@ -12,7 +12,6 @@ from seri_gen.kernels.block import Block
 from seri_gen.kernels.counters import counter
 from seri_gen.kernels.dataflow.graph import Function, Graph
 from seri_gen.kernels.dataflow.pipeline import Pipeline
-from seri_gen.kernels.dataflow.shuffle import stacked
 from seri_gen.kernels.design import EPSILON_FORMAT, Arithmetic, Lane
 from seri_gen.kernels.gq import eri_beats
 from seri_gen.kernels.kernel import Beats, Kernel
@@ -101,4 +100,4 @@ class Compress(Kernel):
         scale, epsilon = self._scaling.model(b_max)
         shifts = np.minimum(np.arange(beats) * piece_bits, EPSILON_FORMAT.width)
         pieces = epsilon[:, None] >> shifts & (1 << piece_bits) - 1
-        return [self._quantisation.model(stacked(eris, np.array([np.repeat(scale, beats), pieces.ravel()])))]
+        return [self._quantisation.model(eris, np.repeat(scale, beats)[None], pieces.reshape(1, -1))]

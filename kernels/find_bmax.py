@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 
+import numpy as np
 from amaranth import Module, Signal
 
 from seri_gen.kernels.arith.formats import Bits, FloatFormat
@@ -12,7 +13,6 @@ from seri_gen.kernels.compress import scaling_pipeline
 from seri_gen.kernels.counters import counter
 from seri_gen.kernels.dataflow.graph import Function, Graph
 from seri_gen.kernels.dataflow.pipeline import Pipeline
-from seri_gen.kernels.dataflow.shuffle import joined
 from seri_gen.kernels.design import Lane
 from seri_gen.kernels.gq import eri_beats
 from seri_gen.kernels.kernel import SKEW_CYCLES, Beats, Kernel
@@ -77,6 +77,6 @@ class FindBmax(Kernel):
         m.d.comb += [maxima.i.payload.eq(b_max), tree.o.ready.eq(maxima.i.ready)]
 
     def model(self, *inputs: Bits) -> list[Bits]:
-        eris = joined(inputs)
+        eris = np.concatenate(inputs) if len(inputs) > 1 else inputs[0]
         magnitudes = self.function.model(eris) & (1 << self.lane.arithmetic.eri.width - 1) - 1
         return [eris, magnitudes.reshape(1, -1, self.lane.gq_cycles).max(axis=2)]

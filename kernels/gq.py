@@ -18,9 +18,8 @@ from seri_gen.kernels.cells import Ram
 from seri_gen.kernels.counters import counter, credits
 from seri_gen.kernels.dataflow.graph import Function, Graph, Node
 from seri_gen.kernels.dataflow.pipeline import Pipeline
-from seri_gen.kernels.dataflow.shuffle import Shuffle, joined, numbered
 from seri_gen.kernels.design import AXES, Arithmetic, Lane
-from seri_gen.kernels.kernel import SKEW_CYCLES, Beats, Kernel
+from seri_gen.kernels.kernel import SKEW_CYCLES, Beats, Call, FusibleKernel
 from seri_gen.kernels.logic import lookup, split, wire
 from seri_gen.kernels.permute import plane_beats
 from seri_gen.kernels.rr import WEIGHTED_AXIS, slice_beats
@@ -66,7 +65,7 @@ def eri_beats(lane: Lane, columns: Sequence[int]) -> Beats:
     return Beats([lane.arithmetic.eri.width] * len(columns), lane.gq_cycles)
 
 
-class Quadrature(Kernel):
+class Quadrature(FusibleKernel):
     """One of the `gq_split` kernels. It takes `gq_cycles` for a quartet, and `o0` has its integrals.
 
     A ping-pong buffer, with a bank for each task, fills with one quartet while another is read. It
@@ -161,21 +160,16 @@ class Quadrature(Kernel):
             banks.append(bank.read_data)
         m.d.comb += operands.payload.eq(Cat(banks))
 
-    def model(self, *inputs: Bits) -> list[Bits]:
-        arriving = joined(inputs)
-        return [self.function.model(self._reads.deferred(arriving))] + [arriving] * (len(self.outputs) - 1)
-
-    @functools.cached_property
-    def _reads(self) -> Shuffle:
-        """From the arriving planes to the operands of each (c, d)."""
+    def flow(self, call: Call, *inputs: Bits) -> list[Bits]:
         lane = self.lane
-        widths, beats = plane_beats(lane)
-        planes = numbered(len(widths), beats).reshape(
-            lane.gq_tasks_per_beat, lane.plane_size, lane.gq_task_groups, lane.planes_per_task
+        arriving = np.concatenate(inputs)
+        planes = arriving.reshape(
+            lane.gq_tasks_per_beat, lane.plane_size, -1, lane.gq_task_groups, lane.planes_per_task
         )
         addresses = [plane_addresses(lane.quartet_class, axis) for axis in range(len(AXES))]
         operands = []
         for task, entries in self._entries.items():
             group, position = divmod(task, lane.gq_tasks_per_beat)
-            operands.append(planes[position, entries, group][:, addresses[task % len(AXES)]])
-        return Shuffle(len(widths), beats, np.concatenate(operands))
+            bank = planes[position, entries, :, group]
+            operands.append(bank[:, :, addresses[task % len(AXES)]].reshape(len(entries), -1))
+        return [call(self.function, np.concatenate(operands))] + [arriving] * (len(self.outputs) - 1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from amaranth.lib import stream, wiring
@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 
 from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.block import Block
+from seri_gen.kernels.dataflow.graph import Function
 from seri_gen.kernels.streams import Stream
 
 #: How far the halves of a split stage may drift apart, die crossings included, at full throughput.
@@ -58,3 +59,18 @@ class Kernel(Block):
     def model(self, *inputs: Bits) -> list[Bits]:
         """Each output stream for these input streams, all as `[field][beat]`, bit for bit."""
         raise NotImplementedError
+
+
+#: `Function.model`, or `Program.record`.
+Call = Callable[[Function, Bits], Bits]
+
+
+class FusibleKernel(Kernel):
+    """Its model only calls functions and moves fields, so that a `Program` can record it."""
+
+    def flow(self, call: Call, *inputs: Bits) -> list[Bits]:
+        """`model`, with `call` for every function. It must not look at a field's value."""
+        raise NotImplementedError
+
+    def model(self, *inputs: Bits) -> list[Bits]:
+        return self.flow(Function.model, *inputs)

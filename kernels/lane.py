@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
 
 from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.compress import Compress
 from seri_gen.kernels.contracted.contract import Contract
 from seri_gen.kernels.contracted.roots import Roots
 from seri_gen.kernels.contracted.walk import Walk
+from seri_gen.kernels.dataflow.program import Program
 from seri_gen.kernels.design import ContractedLane, Lane
 from seri_gen.kernels.find_bmax import FindBmax
 from seri_gen.kernels.gq import Quadrature
-from seri_gen.kernels.kernel import Kernel
+from seri_gen.kernels.kernel import FusibleKernel, Kernel
 from seri_gen.kernels.network import LOAD, STORE, End, Link
 from seri_gen.kernels.permute import BufferPermutation
-from seri_gen.kernels.prep import Prep, record_stream
+from seri_gen.kernels.prep import Prep, preparation, record_from_stream, record_stream
 from seri_gen.kernels.rr import Recurrences
 
 
@@ -45,6 +48,7 @@ class LaneTopology:
         for part in range(lane.gq_split):
             eris += add(f"gq{part}", partial(Quadrature, lane, part), planes)
             planes = [End(f"gq{part}", 1)]
+        self._eri_ends = eris
         if isinstance(lane, ContractedLane):
             eris = add("contract", partial(Contract, lane), [*eris, End("walk", 1)])
             lane = dataclasses.replace(lane, gq_split=1)  # Contract has joined the beats
@@ -66,15 +70,42 @@ class LaneTopology:
     def model(self, given: Mapping[End, Bits]) -> dict[End, Bits]:
         """What each output of each kernel below the `given` streams carries, bit for bit."""
         streams = dict(given)
-        for name, kernel in self.kernels.items():
-            if End(name, 0) not in streams:
-                inputs = (streams[link.source] for link in self.links if link.sink.kernel == name)
-                streams |= {End(name, index): output for index, output in enumerate(kernel.model(*inputs))}
+        self._extend(streams, self.kernels)
         return streams
 
     def results(self, given: Mapping[End, Bits]) -> Bits:
-        """The beats that reach Store."""
-        return self.model(given)[self.links[-1].source]
+        """The beats that reach Store. It is faster than `model`, as no stream from Prep to GQ is made."""
+        streams, names = dict(given), list(self.kernels)
+        self._extend(streams, names[: names.index("prep")])
+        eris = self._integrals.run(record_from_stream(self._lane, streams[self._sources("prep")[0]]))
+        for part, end in enumerate(self._eri_ends):
+            columns = self._lane.gq_columns(part)
+            streams[end] = eris[columns.start : columns.stop]
+        self._extend(streams, names[names.index(self._eri_ends[-1].kernel) + 1 :])
+        return streams[self.links[-1].source]
+
+    @cached_property
+    def _integrals(self) -> Program:
+        """From a record's fields to the beats of all GQ kernels."""
+        program = Program(len(preparation(self._lane).inputs))
+        streams = {self._sources("prep")[0]: record_stream(self._lane, program.inputs)}
+        for name, kernel in self.kernels.items():
+            if isinstance(kernel, FusibleKernel):
+                self._pass(streams, name, partial(kernel.flow, program.record))
+        program.outputs = np.concatenate([streams[end] for end in self._eri_ends])
+        return program
+
+    def _sources(self, name: str) -> list[End]:
+        return [link.source for link in self.links if link.sink.kernel == name]
+
+    def _extend(self, streams: dict[End, Bits], names: Iterable[str]) -> None:
+        for name in names:
+            if End(name, 0) not in streams:
+                self._pass(streams, name, self.kernels[name].model)
+
+    def _pass(self, streams: dict[End, Bits], name: str, model: Callable[..., list[Bits]]) -> None:
+        outputs = model(*(streams[source] for source in self._sources(name)))
+        streams |= {End(name, index): output for index, output in enumerate(outputs)}
 
 
 @lru_cache(maxsize=64)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 from amaranth import Cat, Module
 
@@ -11,9 +9,8 @@ from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.block import Block
 from seri_gen.kernels.cells import Select
 from seri_gen.kernels.counters import counter
-from seri_gen.kernels.dataflow.shuffle import Shuffle, joined, numbered
 from seri_gen.kernels.design import Lane
-from seri_gen.kernels.kernel import UNDEFINED, Beats, Kernel
+from seri_gen.kernels.kernel import UNDEFINED, Beats, Call, FusibleKernel
 from seri_gen.kernels.logic import choose, split, wire
 from seri_gen.kernels.rr import slice_beats
 from seri_gen.kernels.streams import Fifo, join, transfer
@@ -25,7 +22,7 @@ def plane_beats(lane: Lane) -> Beats:
     return Beats(widths, lane.gq_task_groups * lane.planes_per_task)
 
 
-class BufferPermutation(Kernel):
+class BufferPermutation(FusibleKernel):
     """Deals RR's rounds to `bp_fifo_count` FIFOs in turn, and reads them all at once, one k a cycle.
 
     It takes `bp_cycles` for a quartet. It has an input for each RR kernel.
@@ -83,22 +80,12 @@ class BufferPermutation(Kernel):
                 planes.append(select.o)
         m.d.comb += [self.o0.valid.eq(Cat(present).all()), self.o0.payload.eq(Cat(planes))]
 
-    def model(self, *inputs: Bits) -> list[Bits]:
-        planes = self._shuffle(joined(inputs))
+    def flow(self, call: Call, *inputs: Bits) -> list[Bits]:
         lane = self.lane
-        shape = (lane.bp_fifo_count, lane.rr_unroll * lane.plane_size, -1, lane.gq_task_groups)
-        filled_in_last_group = lane.rounds - (lane.gq_task_groups - 1) * lane.bp_fifo_count
-        planes.reshape(*shape, lane.planes_per_task)[filled_in_last_group:, :, :, -1] = UNDEFINED
-        return [planes]
-
-    @functools.cached_property
-    def _shuffle(self) -> Shuffle:
-        lane = self.lane
-        fields = sum(len(beats.widths) for beats in self.inputs)
-        shape = (lane.rr_unroll, self._k_count, lane.plane_size, lane.rounds, self._l_count)
-        slices = numbered(fields, lane.rr_cycles).reshape(shape)
+        shape = (lane.rr_unroll, self._k_count, lane.plane_size, -1, lane.rounds, self._l_count)
+        slices = np.concatenate(inputs).reshape(shape)
         missing = lane.gq_task_groups * lane.bp_fifo_count - lane.rounds
-        slices = np.pad(slices, [(0, 0)] * 3 + [(0, missing), (0, 0)])
-        dealt = slices.reshape(*shape[:3], lane.gq_task_groups, lane.bp_fifo_count, self._l_count)
-        planes = np.einsum("ukpgfl->fupglk", dealt)
-        return Shuffle(fields, lane.rr_cycles, planes.reshape(len(self.outputs[0].widths), -1))
+        slices = np.pad(slices, [(0, 0)] * 4 + [(0, missing), (0, 0)], constant_values=UNDEFINED)
+        dealt = slices.reshape(*shape[:4], lane.gq_task_groups, lane.bp_fifo_count, self._l_count)
+        planes = np.einsum("ukpqgfl->fupqglk", dealt)
+        return [planes.reshape(len(self.outputs[0].widths), -1)]

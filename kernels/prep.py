@@ -16,7 +16,7 @@ from seri_gen.kernels.contracted.curves import ROOT_FORMAT
 from seri_gen.kernels.dataflow.graph import Function, Graph, Node
 from seri_gen.kernels.dataflow.pipeline import Pipeline
 from seri_gen.kernels.design import AXES, Arithmetic, ContractedLane, Lane
-from seri_gen.kernels.kernel import Beats, Kernel
+from seri_gen.kernels.kernel import Beats, Call, FusibleKernel
 from seri_gen.kernels.logic import ceil_div
 from seri_gen.kernels.rr import WEIGHTED_AXIS, coefficient_beats, unit_function
 from seri_gen.kernels.streams import Gatherer, fork, through
@@ -139,7 +139,7 @@ def record_from_stream(lane: Lane, beats: Bits) -> Bits:
     return filled.reshape(per_quartet * len(widths), -1)[: len(preparation(lane).inputs)]
 
 
-class Prep(Kernel):
+class Prep(FusibleKernel):
     """Takes a record every `period_cycles`, and has an output for each RR kernel."""
 
     def __init__(self, lane: Lane) -> None:
@@ -164,7 +164,7 @@ class Prep(Kernel):
             records = through(m, records, gatherer, "gatherer")
         fork(m, through(m, records, self._pipeline(), "pipeline"), self.o)
 
-    def model(self, *inputs: Bits) -> list[Bits]:
+    def flow(self, call: Call, *inputs: Bits) -> list[Bits]:
         records = record_from_stream(self.lane, inputs[0])
         ends = np.cumsum([len(beats.widths) for beats in self.outputs])
-        return np.split(self.function.model(records), ends[:-1])
+        return np.split(call(self.function, records), ends[:-1])

@@ -15,7 +15,7 @@ from seri_gen.kernels.dataflow.graph import Function, Graph, Node
 from seri_gen.kernels.dataflow.pipeline import Pipeline
 from seri_gen.kernels.dataflow.schedule import schedule
 from seri_gen.kernels.design import AXES, Arithmetic, Lane
-from seri_gen.kernels.kernel import SKEW_CYCLES, Beats, Kernel
+from seri_gen.kernels.kernel import SKEW_CYCLES, Beats, Call, FusibleKernel
 from seri_gen.kernels.streams import fork, join
 
 #: The integrals of this axis carry the root's weight; those of the others start from 1.
@@ -82,7 +82,7 @@ def slice_beats(lane: Lane, part: int) -> Beats:
     return Beats([lane.arithmetic.word.width] * fields, lane.rr_cycles)
 
 
-class Recurrences(Kernel):
+class Recurrences(FusibleKernel):
     """One of the `rr_split` kernels that hold the `rr_unroll` units.
 
     A unit has `period_cycles // rounds` cycles for a task and shares its operators among them.
@@ -117,11 +117,9 @@ class Recurrences(Kernel):
         fork(m, self.i0, [unit.i for unit in units])
         fork(m, join(m, [unit.o for unit in units]), self.o)
 
-    def model(self, *inputs: Bits) -> list[Bits]:
-        quartets = inputs[0].shape[1] // self.lane.rounds
-        slices = np.empty((len(self.outputs[0].widths), quartets * self.lane.rr_cycles), np.int64)
-        first = 0
-        for function, out in zip(self._functions, np.split(slices, len(self._functions)), strict=True):
-            function.model(inputs[0][first : first + len(function.inputs)], out)
-            first += len(function.inputs)
-        return [slices]
+    def flow(self, call: Call, *inputs: Bits) -> list[Bits]:
+        ends = np.cumsum([len(function.inputs) for function in self._functions])
+        per_unit = np.split(inputs[0], ends[:-1])
+        return [
+            np.concatenate([call(f, fields) for f, fields in zip(self._functions, per_unit, strict=True)])
+        ]

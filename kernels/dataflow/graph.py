@@ -20,7 +20,6 @@ from seri_gen.kernels.arith.multiply import Multiply
 from seri_gen.kernels.arith.operator import Operator
 from seri_gen.kernels.arith.reciprocal import Reciprocal
 from seri_gen.kernels.dataflow.program import Program
-from seri_gen.kernels.dataflow.shuffle import Deferred, stacked
 from seri_gen.kernels.logic import reduce_tree
 
 
@@ -198,10 +197,15 @@ class Function:
     def operator_counts(self) -> Counter[Operator]:
         return Counter(node.operator for node in self.nodes if node.operator)
 
-    def model(self, inputs: Bits | Deferred, out: Bits | None = None) -> Bits:
-        """The hardware's results, bit for bit: `[input][item]` in, `[output][beat of each item]` out."""
-        return self._program.run(inputs if isinstance(inputs, Deferred) else stacked(inputs), out)
+    def model(self, *inputs: Bits) -> Bits:
+        """The hardware's results, bit for bit: `[input][item]` in, `[output][beat of each item]` out.
+
+        The inputs may come in several arrays, which saves joining them.
+        """
+        return self._program.run(*inputs)
 
     @functools.cached_property
     def _program(self) -> Program:
-        return Program(self)
+        program = Program(len(self.inputs))
+        program.outputs = program.record(self, program.inputs)
+        return program

@@ -1,27 +1,29 @@
-"""A function's bit-exact model: its nodes as rows of a table, which the operators' models fill."""
+"""The bit-exact model of functions: their nodes as rows of a table, which the operators' models fill."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numba import njit
 
-from seri_gen.kernels.arith.formats import Bits
+from seri_gen.kernels.arith.formats import Bits, Format
 from seri_gen.kernels.arith.operator import ZERO_ROW, Operator, RowOperator
 from seri_gen.kernels.arith.steps import aligned_rows
-from seri_gen.kernels.dataflow.shuffle import Deferred
 
 if TYPE_CHECKING:
     from seri_gen.kernels.dataflow.graph import Function, Node
 
 #: A table of this many words stays in the CPU's cache.
 _TABLE_WORDS = 1 << 16
+#: With fewer words to a step, Python's overhead costs more than the cache saves.
+_STEP_WORDS = 1 << 14
 #: Rows are a multiple of this long, which leaves a vectorised loop no remainder.
-_ITEM_STEP = 32
-#: With shorter rows, Python's overhead costs more than the cache saves. Longer ones gain nothing.
-_LEAST_ITEMS, _MOST_ITEMS = 576, 2048
+ITEM_STEP = 32
+#: Longer rows gain nothing.
+_MOST_ITEMS = 2048
 
 
 class _Step(NamedTuple):
@@ -34,46 +36,63 @@ class _Step(NamedTuple):
 
 
 class Program:
-    """The table's rows are the inputs, the constants, the results of each step in turn, and zeros."""
+    """Calls of functions, recorded once on the numbers of rows and then run on any number of items.
 
-    def __init__(self, function: Function) -> None:
-        constants = [node for node in function.nodes if node.constant is not None]
-        rows = {node: row for row, node in enumerate([*function.inputs.values(), *constants])}
-        self._inputs = len(function.inputs)
-        self._constants = np.array([node.constant_bits for node in constants], np.int64).reshape(-1, 1)
-        self._steps = []
+    Whatever is done to those numbers between two calls, such as a permutation, costs a run nothing.
+    """
+
+    def __init__(self, fields: int) -> None:
+        #: The rows of one item, `[field][1]`.
+        self.inputs = np.arange(fields).reshape(-1, 1)
+        #: The rows to return for each item, `[output][beat]`.
+        self.outputs = self.inputs
+        self._rows = fields
+        self._constants: dict[tuple[Format, int], int] = {}
+        self._steps: list[_Step] = []
+
+    def record(self, function: Function, inputs: Bits) -> Bits:
+        """As `function.model`, but from rows to rows. An operation on the same rows is done once."""
+        constants = {node: self._constant(node) for node in function.nodes if node.constant is not None}
+        calls = [
+            dict(zip(function.inputs.values(), rows, strict=True)) | constants for rows in inputs.T.tolist()
+        ]
         for operator, nodes in _groups(function):
-            results = slice(len(rows), len(rows) + len(nodes))
-            rows |= {node: row for row, node in enumerate(nodes, len(rows))}
-            operands = np.full((len(operator.operand_formats), len(nodes)), ZERO_ROW)
-            for n, node in enumerate(nodes):
-                operands[: len(node.operands), n] = [rows[operand] for operand in node.operands]
-            self._steps.append(_Step(operator, operands, results))
-        self._outputs = np.array([[rows[node] for node in nodes] for nodes in function.outputs.values()])
-        self._rows = len(rows) + 1
-        self._items = (
-            min(max(_TABLE_WORDS // len(rows), _LEAST_ITEMS), _MOST_ITEMS) // _ITEM_STEP * _ITEM_STEP
+            results: dict[tuple[int, ...], int] = {}
+            for rows, node in itertools.product(calls, nodes):
+                operands = tuple(map(rows.__getitem__, node.operands))
+                rows[node] = results.setdefault(operands, self._rows + len(results))
+            width = len(operator.operand_formats)
+            padded = np.array([operands + (ZERO_ROW,) * (width - len(operands)) for operands in results])
+            self._steps.append(_Step(operator, padded.T.copy(), slice(self._rows, self._rows + len(results))))
+            self._rows += len(results)
+        return np.array(
+            [[rows[node] for rows in calls for node in nodes] for nodes in function.outputs.values()]
         )
 
-    def run(self, inputs: Deferred, out: Bits | None) -> Bits:
+    def _constant(self, node: Node) -> int:
+        if (key := (node.format, node.constant_bits)) not in self._constants:
+            self._constants[key], self._rows = self._rows, self._rows + 1
+        return self._constants[key]
+
+    def run(self, *inputs: Bits) -> Bits:
         """See `Function.model`."""
-        fields, items = inputs.shape
-        if fields != self._inputs:
-            raise ValueError(f"the function has {self._inputs} inputs, not {fields}")
-        outputs, beats = self._outputs.shape
-        results = np.empty((outputs, items * beats), np.int64) if out is None else out
-        if results.shape != (outputs, items * beats):
-            raise ValueError(f"out has shape {results.shape}, not {(outputs, items * beats)}")
-        words = aligned_rows(self._rows, min(items, self._items)).ravel()
-        for start in range(0, items, self._items):
-            count = min(items - start, self._items)
-            table = words[: self._rows * count].reshape(self._rows, count)
-            inputs.fill(table[:fields], start)
-            table[fields : fields + len(self._constants)] = self._constants
-            table[ZERO_ROW] = 0
+        fields, items = sum(map(len, inputs)), inputs[0].shape[1]
+        if fields != len(self.inputs):
+            raise ValueError(f"the function has {len(self.inputs)} inputs, not {fields}")
+        outputs, beats = self.outputs.shape
+        results, height = np.empty((outputs, items * beats), np.int64), self._rows + 1
+        wanted = max(_TABLE_WORDS, _STEP_WORDS * len(self._steps)) // height
+        step = min(max(wanted // ITEM_STEP, 1) * ITEM_STEP, _MOST_ITEMS)
+        words = aligned_rows(height, min(items, step)).ravel()
+        constants = np.array([bits for _, bits in self._constants], np.int64).reshape(-1, 1)
+        for start in range(0, items, step):
+            count = min(items - start, step)
+            table = words[: height * count].reshape(height, count)
+            np.concatenate([stream[:, start : start + count] for stream in inputs], out=table[:fields])
+            table[list(self._constants.values())], table[ZERO_ROW] = constants, 0
             for operator, operands, rows in self._steps:
                 operator.model_rows(table, operands, table[rows])
-            _collect(table, self._outputs, results, start * beats)
+            _collect(table, self.outputs, results, start * beats)
         return results
 
 

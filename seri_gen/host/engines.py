@@ -11,6 +11,7 @@ from seri_gen.chem.reference import reference_eris
 from seri_gen.errors import CheckError
 from seri_gen.host.driver import Card, run_records
 from seri_gen.kernels.arith.formats import Bits
+from seri_gen.kernels.dataflow.program import ITEM_STEP
 from seri_gen.kernels.record import Records, decode_results, make_records
 from seri_gen.kernels.samples import model_results
 from seri_gen.plan.base import QuartetPlan
@@ -59,8 +60,8 @@ class ModelEngine:
         return Integrals(self._plan.quartet_class.from_canonical(eris), epsilon)
 
     def _quartets_at_once(self, count: int) -> int:
-        """A multiple of the eight items in a vector."""
-        return min(_MODEL_ERIS // self._plan.quartet_class.eris_per_quartet, _MODEL_QUARTETS) // 8 * 8
+        most = min(_MODEL_ERIS // self._plan.quartet_class.eris_per_quartet, _MODEL_QUARTETS)
+        return max(most // ITEM_STEP, 1) * ITEM_STEP
 
     def _beats(self, records: Records, first_index: int) -> Bits:
         return model_results(self._plan.design.lane, records)

@@ -6,7 +6,7 @@ import pytest
 from seri_gen.kernels.arith.formats import IntegerFormat
 from seri_gen.kernels.arith.operator import Operator
 from seri_gen.kernels.dataflow.graph import Function, Graph
-from seri_gen.kernels.dataflow.shuffle import Shuffle, numbered, stacked
+from seri_gen.kernels.dataflow.program import Program
 from tests.kernels.dataflow.random_graphs import FORMAT, random_function, random_inputs
 
 WORD = IntegerFormat(64)
@@ -64,15 +64,18 @@ def test_an_operator_needs_only_its_model_and_may_use_all_64_bits():
     np.testing.assert_array_equal(function.model(inputs), [x - y - (y + (1 << 60) + 1)])
 
 
-def test_deferred_inputs_give_the_same_results_when_parts_end_within_a_quartet():
-    function = random_function(0, steps=20)
-    stream = random_inputs(function, 5 * 1000, seed=0)
-    fields, picks = len(stream), [4, 0, 0, 2, 1, 3, 4]
-    shuffle = Shuffle(fields, 5, numbered(fields, 5)[::-1, picks])
-    shuffled = stream.reshape(fields, -1, 5)[::-1, :, picks].reshape(fields, -1)
-    np.testing.assert_array_equal(shuffle(stream), shuffled)
-    for inputs in shuffle.deferred(stream), stacked(shuffled[:1], shuffled[1:]):
-        np.testing.assert_array_equal(function.model(inputs), function.model(shuffled))
+@pytest.mark.parametrize("seed", range(5))
+def test_recorded_calls_and_moves_give_what_the_models_give(seed):
+    first, second = random_function(seed, steps=30, beats=3), random_function(seed + 5, steps=30, beats=2)
+    picks = np.random.default_rng(seed).integers(0, len(first.inputs), len(second.inputs))
+
+    def flow(call, inputs):
+        repeated = np.repeat(inputs[picks], 3, axis=1)
+        return np.vstack([np.repeat(call(first, inputs), 2, axis=1)[::-1], call(second, repeated)])
+
+    program, inputs = Program(len(first.inputs)), random_inputs(first, 2100, seed)
+    program.outputs = flow(program.record, program.inputs)
+    np.testing.assert_array_equal(program.run(inputs[:1], inputs[1:]), flow(Function.model, inputs))
 
 
 def test_wrong_shapes_are_refused():
@@ -80,7 +83,3 @@ def test_wrong_shapes_are_refused():
     inputs = random_inputs(function, 7, seed=0)
     with pytest.raises(ValueError, match="inputs, not 1"):
         function.model(inputs[:1])
-    with pytest.raises(ValueError, match="out has shape"):
-        function.model(inputs, np.empty((1, 7), np.int64))
-    with pytest.raises(ValueError, match="not whole quartets"):
-        Shuffle(len(inputs), 5, numbered(len(inputs), 5))(inputs)
