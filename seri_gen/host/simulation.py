@@ -147,6 +147,7 @@ def simulate(
             if results:
                 store(results, start, integrals)
             progress.report(accuracy.quartets)
+            del integrals, exact  # or they would lie in the heap, among the next batch's arrays
         if isinstance(computer, PairEngine):
             figures["primitive_quartets"] = computer.tally.primitive_quartets
             figures["further"] = computer.figures() | {
