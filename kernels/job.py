@@ -21,6 +21,7 @@ class Launch:
     """One run, from start to done: the buffers of the input masters, and the sizes of the others'."""
 
     inputs: Sequence[Buffer]
+    #: What is read back of each output buffer. Of an updated one, that is so many bytes at its end.
     output_bytes: Sequence[int]
     #: How many beats each link is to carry. A simulator measures progress and finds a hang by them.
     link_beats: Sequence[int]
@@ -30,10 +31,15 @@ class Launch:
     quiet_cycles: int = 0
     #: How many of a measured link's items make one result, if that depends on the job.
     items_per_result: int = 1
+    #: What each updated buffer holds at the start, whole. No card changes these arrays.
+    contents: Sequence[Buffer] = ()
 
 
 class Job(ABC, Generic[Result]):
-    """As much work as one launch does. Its results are the defined bits of the output buffers."""
+    """As much work as one launch does. Its results are the defined bits of the output buffers.
+
+    Of an updated buffer, `results` and `buffers` deal only with the end that is read back.
+    """
 
     @abstractmethod
     def launch(self) -> Launch: ...
@@ -69,4 +75,4 @@ class Job(ABC, Generic[Result]):
     @property
     def largest_buffer_bytes(self) -> int:
         launch = self.launch()
-        return max(*(buffer.nbytes for buffer in launch.inputs), *launch.output_bytes)
+        return max([*(buffer.nbytes for buffer in (*launch.inputs, *launch.contents)), *launch.output_bytes])

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, cast
 
@@ -15,7 +15,7 @@ from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.axis import StreamEnd
 from seri_gen.kernels.control import Register, pointer_offset, words_offset
 from seri_gen.kernels.dataflow.kernel import Beats, Kernel
-from seri_gen.kernels.job import Job, Launch
+from seri_gen.kernels.job import Buffer, Job, Launch
 from seri_gen.kernels.memory.memory_io import MemoryKernel
 
 LOAD, STORE = "load", "store"
@@ -64,6 +64,8 @@ class Port:
     index: int
     is_output: bool
     word_bits: int
+    #: Such an output also reads its buffer, which the host fills first. Only its end is read back.
+    is_updated: bool = field(default=False, kw_only=True)
 
     @property
     def copy(self) -> int:
@@ -208,7 +210,7 @@ class Design(ABC):
                     if isinstance(end, StreamEnd):
                         found.append(StreamPort(*common, end.inputs[0].per_quartet if end.inputs else None))
                     else:
-                        found.append(Master(*common, pointer_offset(len(found))))
+                        found.append(Master(*common, pointer_offset(len(found)), is_updated=end.is_updated))
         return found
 
     @cached_property
@@ -239,9 +241,26 @@ class Design(ABC):
         offsets |= {master.name: int(master.pointer_offset) for master in self.masters}
         return dict(sorted(offsets.items(), key=lambda item: item[1]))
 
+    def uploads(self, launch: Launch) -> dict[Port, Buffer]:
+        """What the host puts into each input buffer and each updated one, before the start."""
+        inputs = zip((port for port in self.buffers if not port.is_output), launch.inputs, strict=True)
+        updated = zip((port for port in self.buffers if port.is_updated), launch.contents, strict=True)
+        return dict([*inputs, *updated])
+
+    def read_back(self, launch: Launch) -> dict[Port, slice]:
+        """The bytes of each output buffer that hold results. They reach to its end."""
+        uploads, spans = self.uploads(launch), {}
+        for port, size in zip((p for p in self.buffers if p.is_output), launch.output_bytes, strict=True):
+            whole = uploads[port].nbytes if port.is_updated else size
+            if size > whole:
+                raise ValueError(f"{size} bytes are to be read back of {port.name}, which has only {whole}")
+            spans[port] = slice(whole - size, whole)
+        return spans
+
     def buffer_bytes(self, launch: Launch) -> dict[Port, int]:
-        sizes = [*(buffer.nbytes for buffer in launch.inputs), *launch.output_bytes]
-        return dict(zip(self.buffers, sizes, strict=True))
+        """The whole size of each buffer."""
+        uploads, spans = self.uploads(launch), self.read_back(launch)
+        return {port: spans[port].stop if port.is_output else uploads[port].nbytes for port in self.buffers}
 
     def padding_bits(self, launch: Launch) -> dict[Port, int]:
         """What fills up the last word of each buffer. In an output, those bits are arbitrary."""

@@ -18,7 +18,7 @@ from seri_gen.errors import CheckError
 from seri_gen.export.verilog import Verilog, design_verilog
 from seri_gen.kernels.control import ControlBit, Register
 from seri_gen.kernels.job import Buffer, Launch
-from seri_gen.kernels.network import Design
+from seri_gen.kernels.network import Design, Master
 from seri_gen.kernels.top import PROBE
 from seri_gen.plan.base import Plan
 from seri_gen.plan.device import Hbm, bytes_per_cycle, latency_cycles
@@ -74,12 +74,16 @@ class _Outcome(enum.IntEnum):
     RUNNING, DONE, HUNG, FAULT = range(4)
 
 
+def _harness_macro(master: Master) -> str:
+    kind = "UPDATER" if master.is_updated else "WRITER" if master.is_output else "READER"
+    return f"{kind}({master.bus})"
+
+
 def build_harness(design: Design, verilog: Verilog, *, waves: bool = False) -> Path:
     """The shared library that simulates `verilog`, from the cache if it has been built before."""
     header = "\n".join(
         [
-            "#define MASTERS "
-            + " ".join(f"{'WRITER' if m.is_output else 'READER'}({m.bus})" for m in design.masters),
+            "#define MASTERS " + " ".join(map(_harness_macro, design.masters)),
             f"#define LINKS {len(design.links)}",
             f"#define PROBE {verilog.top}__DOT__{PROBE}\n",
         ]
@@ -180,11 +184,14 @@ class SimulatedCard:
 
     def submit(self, launch: Launch) -> list[Buffer]:
         """Begin a launch. Its ticket is the output buffers that it will fill."""
-        design, outputs = self._design, [np.zeros(size, np.uint8) for size in launch.output_bytes]
+        design = self._design
+        spans = design.read_back(launch)
         # The harness keeps pointers into these.
-        self._buffers = [np.ascontiguousarray(buffer) for buffer in (*launch.inputs, *outputs)]
-        for n, (master, buffer) in enumerate(zip(design.masters, self._buffers, strict=True)):
-            base = n * _CHANNEL_STRIDE
+        self._buffers = {port: np.zeros(span.stop, np.uint8) for port, span in spans.items()}
+        for port, data in design.uploads(launch).items():
+            self._buffers[port] = data.copy() if port.is_updated else np.ascontiguousarray(data)
+        for n, master in enumerate(design.masters):
+            base, buffer = n * _CHANNEL_STRIDE, self._buffers[master]
             self._library.harness_bind(self._handle, n, base, buffer.ctypes.data, buffer.nbytes)
             self._write(master.pointer_offset, base & 0xFFFF_FFFF)
             self._write(master.pointer_offset + 4, base >> 32)
@@ -197,7 +204,7 @@ class SimulatedCard:
         self._counts["mark"] = self._items // 2 * per_item
         self._start_cycle = self._library.harness_cycle(self._handle)
         self._write(Register.CONTROL, ControlBit.START)
-        return outputs
+        return [self._buffers[port][span] for port, span in spans.items()]
 
     def collect(self, ticket: list[Buffer]) -> list[Buffer]:
         """Simulate until the launch is done."""

@@ -32,8 +32,11 @@ public:
 #define DATA(bus, c, r) \
     {&top_.bus##_##c##VALID, &top_.bus##_##c##READY, &top_.bus##_##c##LAST, &top_.bus##_##r##RESP, \
      &top_.bus##_##c##DATA, sizeof top_.bus##_##c##DATA}
-#define READER(bus) channels.push_back({#bus, ADDRESS(bus, AR), DATA(bus, R, R), nullptr, nullptr});
-#define WRITER(bus) channels.push_back({#bus, ADDRESS(bus, AW), DATA(bus, W, B), &top_.bus##_BVALID, &top_.bus##_BREADY});
+#define READS(bus) Direction(#bus, ADDRESS(bus, AR), DATA(bus, R, R), nullptr, nullptr)
+#define WRITES(bus) Direction(#bus, ADDRESS(bus, AW), DATA(bus, W, B), &top_.bus##_BVALID, &top_.bus##_BREADY)
+#define READER(bus) channels.push_back(Channel({READS(bus)}));
+#define WRITER(bus) channels.push_back(Channel({WRITES(bus)}));
+#define UPDATER(bus) channels.push_back(Channel({READS(bus), WRITES(bus)}));
         MASTERS
 #if VM_TRACE
         context_.traceEverOn(true);

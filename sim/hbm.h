@@ -9,6 +9,7 @@
 #include <random>
 #include <stdexcept>
 #include <string>
+#include <vector>
 
 struct MemoryModel {
     double channel_bytes_per_cycle;
@@ -52,11 +53,13 @@ struct DataPins {
     size_t bytes;
 };
 
-// One master and the channel behind it. `drive` sets the pins for a cycle; `sample` sees its transfers.
-class Channel {
+// The reads or the writes of one master. `drive` sets the pins for a cycle; `sample` sees its transfers.
+// A read sees memory as it is when its address is accepted, and a write takes effect with its response.
+// Both are the worst that AXI allows, so a master that reads too soon after a write gets the old words.
+class Direction {
 public:
-    // A reader has no response pins.
-    Channel(std::string name, AddressPins address, DataPins data, uint8_t* response_valid, uint8_t* response_ready)
+    // Reads have no response pins.
+    Direction(std::string name, AddressPins address, DataPins data, uint8_t* response_valid, uint8_t* response_ready)
         : name_(std::move(name)), address_(address), data_(data), response_valid_(response_valid),
           response_ready_(response_ready) {}
 
@@ -79,22 +82,21 @@ public:
         if (writes()) *response_valid_ = 0;
     }
 
-    void drive(Hbm& hbm) {
-        bandwidth_.refill(hbm.model.channel_bytes_per_cycle);
+    void drive(Hbm& hbm, Bandwidth& bandwidth) {
         *address_.ready = bursts_.size() < kOutstandingBursts && !hbm.stalls();
         const bool wanted = !bursts_.empty() && (writes() ? *data_.valid : hbm.cycle >= bursts_.front().due);
-        if (!offering_ && wanted && bandwidth_.available() && hbm.bandwidth.available() && !hbm.stalls()) {
+        if (!offering_ && wanted && bandwidth.available() && hbm.bandwidth.available() && !hbm.stalls()) {
             offering_ = true;
-            bandwidth_.spend(data_.bytes);
+            bandwidth.spend(data_.bytes);
             hbm.bandwidth.spend(data_.bytes);
             if (!writes()) {
-                std::memcpy(data_.data, buffer_ + bursts_.front().offset, data_.bytes);
+                std::memcpy(data_.data, next_word(bursts_.front()), data_.bytes);
                 *data_.last = bursts_.front().words == 1;
             }
         }
         *(writes() ? data_.ready : data_.valid) = offering_;
         if (writes()) {
-            responding_ |= !responses_.empty() && hbm.cycle >= responses_.front() && !hbm.stalls();
+            responding_ |= !responses_.empty() && hbm.cycle >= responses_.front().due && !hbm.stalls();
             *response_valid_ = responding_;
         }
     }
@@ -106,6 +108,8 @@ public:
         if (addressed) accept_burst(hbm);
         if (moved) move_word(hbm);
         if (responding_ && *response_ready_) {
+            const Burst& burst = responses_.front();
+            std::memcpy(buffer_ + burst.offset, burst.bytes.data(), burst.bytes.size());
             responses_.pop_front();
             responding_ = false;
         }
@@ -121,8 +125,13 @@ private:
     static constexpr uint64_t kPageBytes = 4096;
 
     struct Burst {
-        uint64_t offset, words, due;
+        uint64_t offset;
+        uint64_t words;  // that have yet to move
+        uint64_t due;    // the cycle of a read's first word, or of a write's response
+        std::vector<uint8_t> bytes;
     };
+
+    uint8_t* next_word(Burst& burst) const { return burst.bytes.data() + burst.bytes.size() - burst.words * data_.bytes; }
 
     bool writes() const { return response_valid_ != nullptr; }
 
@@ -133,20 +142,21 @@ private:
         if (address % data_.bytes) fail("began a burst inside a word");
         if (address % kPageBytes + bytes > kPageBytes) fail("crossed a 4 KB boundary");
         if (address < base_ || address - base_ + bytes > size_) fail("went outside its buffer");
-        bursts_.push_back({address - base_, words, hbm.cycle + hbm.model.latency_cycles});
+        const uint8_t* first = buffer_ + (address - base_);
+        bursts_.push_back({address - base_, words, hbm.cycle + hbm.model.latency_cycles, {first, first + bytes}});
     }
 
     void move_word(const Hbm& hbm) {
         Burst& burst = bursts_.front();
         if (writes()) {
             if (*data_.last != (burst.words == 1)) fail("set WLAST on the wrong word");
-            std::memcpy(buffer_ + burst.offset, data_.data, data_.bytes);
+            std::memcpy(next_word(burst), data_.data, data_.bytes);
         }
         offering_ = false;
-        burst.offset += data_.bytes;
         if (--burst.words) return;
+        burst.due = hbm.cycle + hbm.model.latency_cycles;
+        if (writes()) responses_.push_back(std::move(burst));
         bursts_.pop_front();
-        if (writes()) responses_.push_back(hbm.cycle + hbm.model.latency_cycles);
     }
 
     std::string name_;
@@ -155,8 +165,45 @@ private:
     uint8_t *response_valid_, *response_ready_;
     uint64_t base_ = 0, size_ = 0;
     uint8_t* buffer_ = nullptr;
-    Bandwidth bandwidth_;
-    std::deque<Burst> bursts_;
-    std::deque<uint64_t> responses_;
+    std::deque<Burst> bursts_, responses_;
     bool offering_ = false, responding_ = false;
+};
+
+// One master and the channel behind it. If it both reads and writes, the two share the channel's bandwidth.
+class Channel {
+public:
+    explicit Channel(std::vector<Direction> directions) : directions_(std::move(directions)) {}
+
+    const std::string& name() const { return directions_.front().name(); }
+
+    void bind(uint64_t base, uint8_t* buffer, uint64_t size) {
+        for (Direction& direction : directions_) direction.bind(base, buffer, size);
+    }
+
+    void respond_with(uint8_t response) {
+        for (Direction& direction : directions_) direction.respond_with(response);
+    }
+
+    void reset() {
+        for (Direction& direction : directions_) direction.reset();
+    }
+
+    void drive(Hbm& hbm) {
+        bandwidth_.refill(hbm.model.channel_bytes_per_cycle);
+        for (Direction& direction : directions_) direction.drive(hbm, bandwidth_);
+    }
+
+    bool sample(const Hbm& hbm) {
+        bool moved = false;
+        for (Direction& direction : directions_) moved |= direction.sample(hbm);
+        return moved;
+    }
+
+    void require_idle() const {
+        for (const Direction& direction : directions_) direction.require_idle();
+    }
+
+private:
+    std::vector<Direction> directions_;
+    Bandwidth bandwidth_;
 };

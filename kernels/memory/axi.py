@@ -119,17 +119,24 @@ def _latch_error(m: Module, master: Block, valid: Value, response: Value) -> Non
 
 
 class Reader(Block):
-    """Streams a buffer out of memory. It asks only for what its FIFO can take, so it never stalls R."""
+    """Streams a buffer out of memory. It asks only for what its FIFO can take, so it never stalls R.
 
-    def __init__(self, word_bits: int) -> None:
+    With `has_idle`, `idle` says that every word has been asked for, so that another `start` may follow.
+    """
+
+    def __init__(self, word_bits: int, *, has_idle: bool = False) -> None:
+        self._has_idle = has_idle
         self._fifo = Fifo(word_bits, READ_AHEAD_WORDS, block_ram_depth=0)
         self._bursts = Bursts(word_bits, initial_credits=self._fifo.depth, most_credits=self._fifo.depth)
         members = {
             "axi": Out(read_channels(word_bits)),
             "o": Out(stream.Signature(word_bits)),
             "error": Out(1),
+            **({"idle": Out(1)} if has_idle else {}),
         }
-        super().__init__(_JOB | members, label="reader", parameters=word_bits)
+        super().__init__(
+            _JOB | members, label="reader", parameters=(word_bits, "idle") if has_idle else word_bits
+        )
 
     def parts(self) -> list[tuple[Block, int]]:
         return [(self._fifo, 1), (self._bursts, 1)]
@@ -146,6 +153,8 @@ class Reader(Block):
             fifo.i.valid.eq(self.axi.RVALID),
             fifo.i.payload.eq(self.axi.RDATA),
         ]
+        if self._has_idle:
+            m.d.comb += self.idle.eq(bursts.idle)
 
 
 class Writer(Block):

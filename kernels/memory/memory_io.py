@@ -37,14 +37,16 @@ from seri_gen.kernels.memory.ports import Ports
 
 
 class MemoryKernel(Kernel):
-    """A kernel that owns AXI masters, one for each of `ports_layout`'s, and so has `_run_members`."""
+    """A kernel that owns AXI masters, one for each of `ports_layout`'s, and so has `run_members`."""
 
     ports_layout: Ports
     #: Whether its masters write. Such a kernel also has `idle`, on which the end of a launch waits.
     is_output: ClassVar[bool]
+    #: Whether its masters also read what they write, at any place and any number of times.
+    is_updated: ClassVar[bool] = False
 
 
-def _run_members(channels: wiring.Signature, ports: int) -> dict[str, wiring.Member]:
+def run_members(channels: wiring.Signature, ports: int) -> dict[str, wiring.Member]:
     """`start` is a pulse. Each buffer's `words` and base are read with it, and by packed ports `groups`."""
     members = {"start": In(1), "groups": In(COUNT_BITS), "words": In(COUNT_BITS), "error": Out(1)}
     return members | {"base": In(ADDRESS_BITS).array(ports), "axi": Out(channels).array(ports)}
@@ -89,7 +91,7 @@ class Load(MemoryKernel):
             [beats] * lanes,
             label="load",
             parameters=(ports, lanes, beats),
-            other_members=_run_members(read_channels(ports.word_bits), ports.count),
+            other_members=run_members(read_channels(ports.word_bits), ports.count),
         )
 
     @staticmethod
@@ -170,7 +172,7 @@ class Store(MemoryKernel):
             [],
             label="store",
             parameters=(ports, lanes, beats, self._block_ram_depth),
-            other_members=_run_members(write_channels(ports.word_bits), ports.count) | {"idle": Out(1)},
+            other_members=run_members(write_channels(ports.word_bits), ports.count) | {"idle": Out(1)},
         )
 
     def _writer(self) -> Writer:
