@@ -30,6 +30,9 @@ from seri_gen.kernels.blocks.crossing import Crossing
 from seri_gen.kernels.blocks.gearbox import Packer, Unpacker
 from seri_gen.kernels.blocks.streams import Fifo
 from seri_gen.kernels.eric.design import EricDesign
+from seri_gen.kernels.rys.curves import RuleCurve, choice_format
+from seri_gen.kernels.rys.polynomials import ROOT, WEIGHT
+from seri_gen.kernels.rys.segments import FindSegment
 from seri_gen.kernels.spmv.design import SpmvDesign
 from seri_gen.kernels.top import Accelerator
 from seri_gen.plan.amounts import RESOURCE_LABELS, Resources
@@ -82,6 +85,8 @@ class Catalogue(Block):
         blocks += (RamDelay(bits, depth, gated=depth < 7, prefers_ultra=bits > 100) for bits, depth in _RINGS)
         blocks += (Fifo(bits, depth, 64) for bits, depth in ((30, 32), (100, 64), (300, 256)))
         blocks += (Select(30, count, registered=True, clears=True) for count in (1, 2, 3))
+        blocks += (Unit(RuleCurve(curve, choice_format(n))) for curve in (ROOT, WEIGHT) for n in (3, 5, 7))
+        blocks.append(Unit(FindSegment()))
         for name, bits in (("dddd", 16), ("ddps", 16), ("psps", 16), ("dddd", 24)):
             arithmetic = arithmetic_for(QuartetClass.parse(name), bits)
             term, window_bits = (arithmetic.word, *[arithmetic.gq_factor] * 2), arithmetic.eri.precision

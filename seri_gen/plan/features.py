@@ -30,6 +30,7 @@ from seri_gen.kernels.dataflow.datapath import Sequencer
 from seri_gen.kernels.dataflow.kernel import Kernel
 from seri_gen.kernels.dataflow.pipeline import Pipeline
 from seri_gen.kernels.memory.memory_io import Load, Store
+from seri_gen.kernels.rys.curves import RuleCurve
 from seri_gen.kernels.top import Launcher
 
 Features = dict[str, float]
@@ -118,6 +119,19 @@ def _(operator: Difference | FromFixed | InverseRoot) -> Features:
 @features.register
 def _(summand: Summand) -> Features:
     return {"fixed": 1, "bits": summand.factors[0].precision, "dsps": summand.dsps}
+
+
+@features.register
+def _(curve: RuleCurve) -> Features:
+    # In a wide ROM, more bits wait in shift registers. Narrow ones need more registers for their addresses.
+    return {
+        "fixed": 1,
+        "dsps": curve.dsps,
+        "half_blocks": curve.half_blocks,
+        "rom_bits": curve.rom_bits,
+        "address_steps": curve.fit.degree * max(3, curve.choice.width),
+        "is_weight": curve.fit.is_weight,
+    }
 
 
 @features.register
