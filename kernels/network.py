@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, cast
 
+import numpy as np
+
 from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.axis import StreamEnd
 from seri_gen.kernels.control import Register, pointer_offset, words_offset
@@ -261,6 +263,15 @@ class Design(ABC):
         """The whole size of each buffer."""
         uploads, spans = self.uploads(launch), self.read_back(launch)
         return {port: spans[port].stop if port.is_output else uploads[port].nbytes for port in self.buffers}
+
+    def final_contents(self, job: Job[Any], launch: Launch) -> dict[Port, Buffer]:
+        """What each buffer must hold after the job's launch. Only what is read back may have changed."""
+        contents = self.uploads(launch)
+        for (port, span), results in zip(
+            self.read_back(launch).items(), job.buffers(job.model()), strict=True
+        ):
+            contents[port] = np.append(contents[port][: span.start], results) if port.is_updated else results
+        return contents
 
     def padding_bits(self, launch: Launch) -> dict[Port, int]:
         """What fills up the last word of each buffer. In an output, those bits are arbitrary."""

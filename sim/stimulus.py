@@ -79,8 +79,9 @@ class Run:
     #: See `JobVectors`.
     reset_after: Literal["r", "w", "error"] | None = None
     blocked_cycles: int = 0
-    #: The name of a master that meets SLVERR.
+    #: The name of a master that meets SLVERR, and whether that is on a write.
     faulty_master: str | None = None
+    is_write_faulty: bool = False
 
     @cached_property
     def launch(self) -> Launch:
@@ -91,25 +92,41 @@ class Run:
         return self.reset_after is None and self.faulty_master is None
 
 
+def _words_at_risk(design: Design, run: Run, port: Port) -> Sequence[int]:
+    """Words that `port` is sure to move in the direction of the run's fault."""
+    word_bytes = port.word_bits // 8
+    if not port.is_updated:
+        return range(design.buffer_bytes(run.launch)[port] // word_bytes)
+    if not run.is_write_faulty:
+        # The first command is there.
+        return [0]
+    changed = design.uploads(run.launch)[port] != design.final_contents(run.sample.job, run.launch)[port]
+    return [int(word) for word in np.unique(np.flatnonzero(changed) // word_bytes)]
+
+
 def top_jobs(design: Design, seed: int) -> dict[str, list[Run]]:
     """The jobs of each bench of the top module, by its name."""
     rng, per_group = np.random.default_rng(seed), design.group_size
     groups = max(_LONG_JOB_GROUPS, ceil_div(_LONG_JOB_CYCLES, design.period_cycles)) | 1
     # An odd number of groups, of which the last has a single quartet.
     many, few = (groups - 1) * per_group + 1, 2 * per_group + 1
-    readers, writers = ([m for m in design.buffers if m.is_output == side] for side in (False, True))
+    readers = [port for port in design.buffers if port.is_updated or not port.is_output]
+    writers = [port for port in design.buffers if port.is_output]
     store_bits = deepest_fifo(design.make(writers[0].owner.stage)) * writers[0].word_bits
-    overfill = ceil_div(2 * store_bits, design.written_bits_per_group)
+    # Each update waits for its responses, so more of them would not fill a FIFO.
+    overfill = groups if writers[0].is_updated else ceil_div(2 * store_bits, design.written_bits_per_group)
 
     def draw(count: int, **mishaps: Any) -> Run:
         return Run(design.sample(count, int(rng.integers(1 << 32))), **mishaps)
 
-    def faulty(masters: Sequence[Port]) -> Run:
-        run = draw(1)
-        sizes = design.buffer_bytes(run.launch)
+    def faulty(masters: Sequence[Port], *, is_write: bool) -> Run:
+        run = draw(1, is_write_faulty=is_write)
+        names = [master.name for master in masters if _words_at_risk(design, run, master)]
+        if not names:
+            return run
         # A design that is told what to do by what it reads cannot be counted on to finish without it.
-        reset_after = None if design.group_bits or masters[0].is_output else "error"
-        name = str(rng.choice([master.name for master in masters if sizes[master]]))
+        reset_after = None if design.group_bits or (is_write and not masters[0].is_updated) else "error"
+        name = str(rng.choice(names))
         return replace(run, faulty_master=name, reset_after=reset_after)  # type: ignore[arg-type]
 
     blocked = draw(overfill * per_group)
@@ -123,7 +140,7 @@ def top_jobs(design: Design, seed: int) -> dict[str, list[Run]]:
         "top_reset": [draw(many, reset_after="r"), draw(many, reset_after="w"), draw(few)],
     }
     if design.masters:
-        jobs["top_bus_error"] = [faulty(readers), faulty(writers), draw(1)]
+        jobs["top_bus_error"] = [faulty(readers, is_write=False), faulty(writers, is_write=True), draw(1)]
     return jobs
 
 
@@ -131,16 +148,25 @@ def _job_vectors(
     design: Design, run: Run, offsets: Mapping[str, int], rng: np.random.Generator
 ) -> JobVectors:
     launch, buffers = run.launch, []
-    for n, (master, size) in enumerate(design.buffer_bytes(launch).items()):
-        contents = rng.bytes(size) if master.is_output else launch.inputs[n].tobytes()
+    uploads = design.uploads(launch)
+    for master, size in design.buffer_bytes(launch).items():
+        contents = uploads[master].tobytes() if master in uploads else rng.bytes(size)
         word_bytes = master.word_bits // 8
         words = len(contents) // word_bytes
         # The buffer straddles a multiple of 4 GB, which is also a 4 KB boundary and needs a carry.
         boundary = int(rng.integers(1, 1 << 32)) << 32
         words_before = int(rng.integers(1, np.clip(words // 2, 2, PAGE_BYTES // word_bytes)))
-        faulty_word = int(rng.integers(words)) if master.name == run.faulty_master else None
+        at_risk = _words_at_risk(design, run, master) if master.name == run.faulty_master else ()
+        faulty_word = at_risk[int(rng.integers(len(at_risk)))] if at_risk else None
         base = boundary - words_before * word_bytes
-        buffers.append(BufferVectors(base=base, contents=contents.hex(), faulty_word=faulty_word))
+        buffers.append(
+            BufferVectors(
+                base=base,
+                contents=contents.hex(),
+                faulty_word=faulty_word,
+                is_write_faulty=run.is_write_faulty,
+            )
+        )
     scalars = [(offsets[name], value) for name, value in design.scalar_values(launch).items()]
     return JobVectors(
         scalars=scalars, buffers=buffers, reset_after=run.reset_after, blocked_cycles=run.blocked_cycles
@@ -202,6 +228,7 @@ def top_bench(
                 name=master.name,
                 bus=master.bus,
                 is_output=master.is_output,
+                is_updated=master.is_updated,
                 word_bytes=master.word_bits // 8,
                 pointer_offset=offsets[master.name],
             )

@@ -104,12 +104,15 @@ class _Judge:
 
     def _run_failures(self, bench: str, number: int, run: Run) -> Iterator[str]:
         job, padding = run.sample.job, self.design.padding_bits(run.launch)
-        writers = [port for port in self.design.buffers if port.is_output]
-        written = [np.fromfile(self.folder / output_file(bench, number, w.name), np.uint8) for w in writers]
-        results, model = job.results(written), job.model()
-        for master, found, expected in zip(writers, written, job.buffers(model), strict=True):
+        spans, final = self.design.read_back(run.launch), self.design.final_contents(job, run.launch)
+        written = {
+            port: np.fromfile(self.folder / output_file(bench, number, port.name), np.uint8) for port in spans
+        }
+        results = job.results([written[port][span] for port, span in spans.items()])
+        for master, found in written.items():
+            expected = final[master]
             for byte in np.flatnonzero((found != expected)[: len(found) - padding[master] // 8]):
-                place = job.difference(results, model) or "no result"
+                place = job.difference(results, job.model()) or "no result"
                 where = "in memory" if self.design.masters else "on its stream"
                 yield (
                     f"byte {byte} of {master.name} is {found[byte]:#x} {where}, and the model has "

@@ -34,7 +34,8 @@ def sample_digests():
     with architectures.registered(toy):
         for name, (_, example) in EXAMPLES.items():
             job = make_plan(**example).design.sample(300, SEED).job
-            buffers = [*job.launch().inputs, *job.buffers(job.model())]
+            launch = job.launch()
+            buffers = [*launch.inputs, *launch.contents, *job.buffers(job.model())]
             digests[name] = hashlib.sha256(b"".join(buffer.tobytes() for buffer in buffers)).hexdigest()
     return digests
 

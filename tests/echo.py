@@ -145,7 +145,8 @@ class EchoArchitecture(Architecture):
 
     def __init__(self):
         self.options, self.examples = {}, [{"quartet_class": "echo"}]
-        self.weights = {"Echo": dict.fromkeys(["fixed", "streams"], Resources())}
+        free = dict.fromkeys(["fixed", "streams"], Resources())
+        self.weights = {"Echo": free, "Mover": free}
 
     def plan(self, subject, options):
         return EchoPlan(options)

@@ -182,7 +182,8 @@ class QueueingCard:
         self.waiting, self.depths = deque(), []
 
     def submit(self, launch):
-        assert max(*(buffer.nbytes for buffer in launch.inputs), *launch.output_bytes) <= self.buffer_bytes
+        sizes = [buffer.nbytes for buffer in (*launch.inputs, *launch.contents)]
+        assert max([*sizes, *launch.output_bytes]) <= self.buffer_bytes
         self.waiting.append(launch)
         self.depths.append(len(self.waiting))
         return launch

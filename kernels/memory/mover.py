@@ -36,6 +36,8 @@ OVERFLOW = -(2**63)
 _WORD_SHIFT = exact_log2(WORD.bits // 8)
 #: From its addends until a sum reaches the writer.
 _SUM_CYCLES = 2
+#: From a place in the buffer until its address, and whether it is inside, are known.
+_FIT_CYCLES = 2
 #: Measured: what a SEND and an ADD take beyond their words and latencies, and the least beyond the latency.
 _SEND_CYCLES, _ADD_CYCLES, _SHORTEST_CYCLES = 14, 16, 21
 #: Measured: how much longer than the latency a place in the reader's FIFO takes to be filled again.
@@ -81,6 +83,13 @@ def command_cycles(operation: ArrayLike, words: ArrayLike, latency_cycles: int) 
     return reading + np.where((kinds == Operation.ADD) & (counts > 0), writing, sending)
 
 
+def _delayed(m: Module, pulse: Value, name: str, cycles: int) -> Value:
+    """`pulse`, `cycles` later. Unlike in `register`, a reset clears those that are on their way."""
+    for cycle in range(cycles):
+        pulse = pulse_after(m, pulse, f"{name}_{cycle}")
+    return pulse
+
+
 def _marked_sum(m: Module, left: Value, right: Value) -> Value:
     """The signed sum or `OVERFLOW`, `_SUM_CYCLES` later."""
     marker = Const(-OVERFLOW, WORD.bits)
@@ -122,7 +131,7 @@ class Mover(MemoryKernel):
         return [(self._reader, 1), (self._writer, 1)]
 
     def _aim_masters(self, m: Module, offset: Value, count: Value) -> Value:
-        """Give both masters `count` words at `offset`. Returns whether they fit, two cycles later."""
+        """Give both masters `count` words at `offset`. Returns whether they fit, `_FIT_CYCLES` later."""
         base = Signal(ADDRESS_BITS - _WORD_SHIFT, reset_less=True)
         size = Signal(COUNT_BITS, reset_less=True)
         with m.If(self.start):
@@ -136,11 +145,13 @@ class Mover(MemoryKernel):
                 m.d.comb += outer.eq(inner) if member.flow == Out else inner.eq(outer)
         return register(m, (register(m, offset + count, "end") <= size) | (count == 0), "fits")
 
-    def _stream(self, m: Module, count: Value, *, begins: Value, is_add: Value, announces: Value) -> Value:
+    def _stream(
+        self, m: Module, count: Value, begins: Value, *, is_add: Value, announcing: Value, discarding: Value
+    ) -> Value:
         """Route what is read. Returns whether any of the `count` words since `begins` have yet to pass."""
         read, writer = self._reader.o, self._writer
         m.submodules.words_left = words_left = Countdown(len(count))
-        sends = wire(m, announces | (words_left.is_running & ~is_add), "sends")
+        sends = wire(m, announcing | (words_left.is_running & ~is_add), "sends")
         adds = wire(m, words_left.is_running & is_add & writer.i.ready, "adds")
         m.d.comb += [
             words_left.start.eq(begins),
@@ -149,8 +160,8 @@ class Mover(MemoryKernel):
             self.o0.valid.eq(read.valid & sends),
             self.o0.payload.eq(read.payload),
             self.i0.ready.eq(read.valid & adds),
-            read.ready.eq((sends & self.o0.ready) | (adds & self.i0.valid)),
-            writer.i.valid.eq(pulse_after(m, pulse_after(m, transfer(self.i0), "has_total"), "has_sum")),
+            read.ready.eq((sends & self.o0.ready) | (adds & self.i0.valid) | discarding),
+            writer.i.valid.eq(_delayed(m, transfer(self.i0), "has_sum", _SUM_CYCLES)),
             writer.i.payload.eq(_marked_sum(m, read.payload, self.i0.payload)),
         ]
         return words_left.is_running
@@ -162,65 +173,49 @@ class Mover(MemoryKernel):
         offset = Signal(len(command.address), reset_less=True)
         count = Signal(len(command.words), reset_less=True)
         operation = Signal(len(command.operation))
-        begins, announces, is_refused = Signal(), Signal(), Signal()
+        # A command goes through these phases in turn. END and a refused one go from deciding to discarding.
+        aiming, fetching, awaiting, announcing, pending = (
+            Signal(name=name) for name in ("aiming", "fetching", "awaiting", "announcing", "pending")
+        )
+        discarding, finishing, is_running, begins = Signal(), Signal(), Signal(), Signal()
+
         is_add = operation == Operation.ADD
         fits = self._aim_masters(m, offset, count)
-        is_streaming = self._stream(m, count, begins=begins, is_add=is_add, announces=announces)
+        is_streaming = self._stream(
+            m, count, begins, is_add=is_add, announcing=announcing, discarding=discarding
+        )
         is_written = pulse_after(m, writer.idle, "is_written")
+
+        # The next command is asked for right behind the words of this one, so they share one latency.
+        asks = wire(m, fetching & fits & reader.idle, "asks")
+        runs_out = wire(m, fetching & ~fits, "runs_out")
+        arrives = wire(m, awaiting & reader.o.valid & ~is_streaming, "arrives")
+        deciding = _delayed(m, arrives, "deciding", 1 + _FIT_CYCLES)
+        is_sound = wire(m, fits & (is_add | (operation == Operation.SEND)), "is_sound")
+        proceeds = wire(m, pending & is_written, "proceeds")
+        ends = wire(m, finishing & is_written & ~is_streaming, "ends")
+        m.d.sync += [
+            aiming.eq(self.start | proceeds),
+            fetching.eq(_delayed(m, aiming, "aimed", _FIT_CYCLES) | (fetching & fits & ~asks)),
+            awaiting.eq(asks | (awaiting & ~arrives)),
+            announcing.eq((deciding & is_sound & ~self.error) | (announcing & ~self.o0.ready)),
+            pending.eq((announcing & self.o0.ready) | (pending & ~proceeds)),
+            discarding.eq(deciding & (~is_sound | self.error)),
+            finishing.eq(discarding | runs_out | (finishing & ~ends)),
+            is_running.eq(self.start | (is_running & ~ends)),
+            begins.eq(proceeds),
+            reader.start.eq(asks | proceeds),
+            writer.start.eq(proceeds & is_add),
+            next_command.eq(Mux(self.start, 0, next_command + aiming)),
+        ]
+        m.d.comb += self.idle.eq(~is_running)
+        with m.If(aiming | arrives):
+            m.d.sync += offset.eq(Mux(aiming, next_command, command.address))
+            m.d.sync += count.eq(Mux(aiming, 1, command.words))
+        with m.If(arrives):
+            m.d.sync += operation.eq(command.operation)
+
+        is_refused = runs_out | (deciding & ~is_sound & (operation != Operation.END))
         # The masters' own flags would not do, as each of their starts clears them.
         has_bus_error = (axi.RVALID & axi.RRESP[1]) | (axi.BVALID & axi.BRESP[1])
         m.d.sync += self.error.eq(~self.start & (self.error | has_bus_error | is_refused))
-        m.d.sync += [reader.start.eq(0), writer.start.eq(0), begins.eq(0)]
-
-        def measure_before(state: str) -> None:
-            """Two states in which `fits` catches up with `offset` and `count`."""
-            with m.State(f"ADD_UP_{state}"):
-                m.next = f"COMPARE_{state}"
-            with m.State(f"COMPARE_{state}"):
-                m.next = state
-
-        with m.FSM():
-            with m.State("IDLE"):
-                m.d.comb += self.idle.eq(1)
-                m.d.sync += next_command.eq(0)
-                with m.If(self.start):
-                    m.next = "AIM"
-            with m.State("AIM"):
-                m.d.sync += [offset.eq(next_command), count.eq(1), next_command.eq(next_command + 1)]
-                m.next = "ADD_UP_FETCH"
-            measure_before("FETCH")
-            # The next command is asked for right behind the words of this one, so they share one latency.
-            with m.State("FETCH"):
-                with m.If(~fits):
-                    m.d.comb += is_refused.eq(1)
-                    m.next = "FINISH"
-                with m.Elif(reader.idle):
-                    m.d.sync += reader.start.eq(1)
-                    m.next = "AWAIT"
-            with m.State("AWAIT"), m.If(reader.o.valid & ~is_streaming):
-                m.d.sync += [
-                    offset.eq(command.address),
-                    count.eq(command.words),
-                    operation.eq(command.operation),
-                ]
-                m.next = "ADD_UP_DECIDE"
-            measure_before("DECIDE")
-            with m.State("DECIDE"):
-                is_sound = fits & operation.matches(Operation.SEND, Operation.ADD)
-                m.d.comb += is_refused.eq((operation != Operation.END) & ~is_sound)
-                with m.If(is_sound & ~self.error):
-                    m.d.sync += announces.eq(1)
-                    m.next = "ANNOUNCE"
-                with m.Else():
-                    m.next = "DISCARD"
-            with m.State("ANNOUNCE"), m.If(self.o0.ready):
-                m.d.sync += announces.eq(0)
-                m.next = "BEGIN"
-            with m.State("BEGIN"), m.If(is_written):
-                m.d.sync += [reader.start.eq(1), writer.start.eq(is_add), begins.eq(1)]
-                m.next = "AIM"
-            with m.State("DISCARD"):
-                m.d.comb += reader.o.ready.eq(1)
-                m.next = "FINISH"
-            with m.State("FINISH"), m.If(is_written & ~is_streaming):
-                m.next = "IDLE"

@@ -54,7 +54,7 @@ def _host_interface(plan: Plan) -> dict[str, Any]:
             {
                 "name": master.name,
                 "bus": master.bus,
-                "direction": "write" if master.is_output else "read",
+                "direction": "update" if master.is_updated else "write" if master.is_output else "read",
                 "copy": master.copy,
                 "slice": master.index,
                 "word_bits": master.word_bits,

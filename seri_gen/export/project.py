@@ -84,9 +84,8 @@ def _project_files(plan: Plan, description: Mapping[str, Any]) -> dict[str, str]
             for port in plan.design.streams
         },
     }
-    vectors = {buffer.file: buffer.text for buffer in job.buffers.values()}
     report = {"report.html": design_report(plan)} if plan.has_report else {}
-    return rtl | vectors | render_templates(values) | report | plan.extra_files()
+    return rtl | job.files | render_templates(values) | report | plan.extra_files()
 
 
 def _pins(members: Mapping[str, wiring.Member]) -> list[_Pin]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from seri_gen.kernels.blocks.logic import ceil_div
+from seri_gen.kernels.job import Buffer
 from seri_gen.kernels.network import Design
 
 SEED = 0
@@ -20,6 +21,8 @@ class VectorFile(NamedTuple):
     words: list[str]
     #: So many bits at the top of the last word are arbitrary.
     padding_bits: int
+    #: What an updated buffer holds at the start. `words` is what it must hold at the end.
+    initial: VectorFile | None = None
 
     @property
     def text(self) -> str:
@@ -37,10 +40,24 @@ class VectorJob(NamedTuple):
     #: A beat too many would come within so long after the last.
     quiet_cycles: int
 
+    @property
+    def files(self) -> dict[str, str]:
+        """The text of each file, by its name."""
+        return {
+            file.file: file.text
+            for buffer in self.buffers.values()
+            for file in (buffer, buffer.initial)
+            if file
+        }
+
 
 def quiet_cycles(design: Design) -> int:
     """How long a testbench watches streams that should have ended, as they have no signal for that."""
     return 32 + 2 * design.period_cycles
+
+
+def _hexadecimal(buffer: Buffer, word_bytes: int) -> list[str]:
+    return [word[::-1].tobytes().hex() for word in buffer.reshape(-1, word_bytes)]
 
 
 def vector_job(design: Design) -> VectorJob:
@@ -48,13 +65,22 @@ def vector_job(design: Design) -> VectorJob:
     groups = max(_FEWEST_GROUPS, ceil_div(_BUSY_CYCLES, design.period_cycles)) | 1
     contents, job, _ = design.sample(groups * design.group_size, SEED)
     launch, buffers = job.launch(), {}
-    padding, in_memory = design.padding_bits(launch), [*launch.inputs, *job.buffers(job.model())]
-    for n, (master, buffer) in enumerate(zip(design.buffers, in_memory, strict=True)):
+    padding, uploads, final = (
+        design.padding_bits(launch),
+        design.uploads(launch),
+        design.final_contents(job, launch),
+    )
+    for n, master in enumerate(design.buffers):
         word_bytes = master.word_bits // 8
-        words = [word[::-1].tobytes().hex() for word in buffer.reshape(-1, word_bytes)]
         # One word below a multiple of 4 GB: the master must split a burst, and carry into the high word.
         base = ((n + 1) << 32) - word_bytes
-        buffers[master.name] = VectorFile(f"tb/{master.name}.hex", base, words, padding[master])
+        initial = None
+        if master.is_updated:
+            initial = VectorFile(
+                f"tb/{master.name}_initial.hex", base, _hexadecimal(uploads[master], word_bytes), 0
+            )
+        words = _hexadecimal(final[master], word_bytes)
+        buffers[master.name] = VectorFile(f"tb/{master.name}.hex", base, words, padding[master], initial)
     # Several times what the job takes. A lane's latency grows with its period, as operators are shared.
     longest = max(len(buffer.words) for buffer in buffers.values())
     timeout_cycles = 2000 + 20 * len(buffers) + (50 + 4 * groups) * design.period_cycles + 10 * longest

@@ -10,6 +10,10 @@ from cocotbext.axi import AxiReadBus, AxiSlaveRead, AxiSlaveWrite, AxiWriteBus
 from seri_gen.errors import CheckError
 from seri_gen.sim.benches.vectors import PAGE_BYTES, TOP, BufferVectors, Dut, MasterPort, pin_name
 
+#: What is watched on each channel of a direction.
+_READ_PAYLOADS = {"ar": ("addr", "len"), "r": ("resp",)}
+_WRITE_PAYLOADS = {"aw": ("addr", "len"), "w": ("data", "last"), "b": ("resp",)}
+
 
 class Channel:
     """Watches an AXI channel. What is offered on `payload` must stay until it is accepted."""
@@ -44,37 +48,44 @@ class Memory:
         self.master = master
         bus, prefix = master["bus"], pin_name(TOP, master["bus"])
         clocking = dut[pin_name(TOP, "ap_clk")], dut[pin_name(TOP, "ap_rst_n")]
+        payloads: dict[str, tuple[str, ...]] = {}
+        #: cocotbext-axi's ends of the channels, each of which can pause.
+        self.write_ends, read_ends = [], []
         if master["is_output"]:
             pins = AxiWriteBus.from_prefix(dut, prefix, case_insensitive=False)
             slave = AxiSlaveWrite(pins, *clocking, target=self, reset_active_level=False)
-            payloads = {"aw": ("addr", "len"), "w": ("data", "last"), "b": ()}
-        else:
+            self.write_ends = [getattr(slave, f"{name}_channel") for name in _WRITE_PAYLOADS]
+            payloads |= _WRITE_PAYLOADS
+        if master["is_updated"] or not master["is_output"]:
             pins = AxiReadBus.from_prefix(dut, prefix, case_insensitive=False)
             slave = AxiSlaveRead(pins, *clocking, target=self, reset_active_level=False)
-            payloads = {"ar": ("addr", "len"), "r": ()}
-        #: cocotbext-axi's ends of the channels, each of which can pause.
-        self.ends = [getattr(slave, f"{name}_channel") for name in payloads]
+            read_ends = [getattr(slave, f"{name}_channel") for name in _READ_PAYLOADS]
+            payloads |= _READ_PAYLOADS
+        self.ends = self.write_ends + read_ends
         self.channels = {name: Channel(dut, bus, name, payload) for name, payload in payloads.items()}
-        unused = ("arvalid",) if master["is_output"] else ("awvalid", "wvalid")
+        unused = [f"{name}valid" for name in ("ar", "aw", "w") if name not in payloads]
         self._unused = [dut[pin_name(TOP, f"{bus}_{pin}")] for pin in unused]
-        self.load(BufferVectors(base=0, contents="", faulty_word=None))
+        self.load(BufferVectors(base=0, contents="", faulty_word=None, is_write_faulty=False))
 
     def load(self, buffer: BufferVectors) -> None:
         self.contents = bytearray.fromhex(buffer["contents"])
         self._base, self._faulty_word = buffer["base"], buffer["faulty_word"]
+        self._is_write_faulty = buffer["is_write_faulty"]
         self._requested_bytes = 0
+        #: Whether the master has been given SLVERR.
+        self.has_failed = False
         #: The transfers on each channel since the buffer was loaded.
         self.transfers: Counter[str] = Counter()
 
     async def read(self, address: int, length: int) -> bytes:
-        return bytes(self.contents[self._span(address, length)])
+        return bytes(self.contents[self._span(address, length, is_write=False)])
 
     async def write(self, address: int, data: bytes) -> None:
-        self.contents[self._span(address, len(data))] = data
+        self.contents[self._span(address, len(data), is_write=True)] = data
 
-    def _span(self, address: int, length: int) -> slice:
+    def _span(self, address: int, length: int, *, is_write: bool) -> slice:
         start = address - self._base
-        if start // self.master["word_bytes"] == self._faulty_word:
+        if start // self.master["word_bytes"] == self._faulty_word and is_write == self._is_write_faulty:
             raise OSError("cocotbext-axi answers an exception with SLVERR")
         return slice(start, start + length)
 
@@ -89,6 +100,8 @@ class Memory:
                 self.transfers[name] += 1
                 if name in ("ar", "aw"):
                     self._check_burst(*payload)
+                elif name in ("r", "b"):
+                    self.has_failed |= any(payload)
         return moved
 
     def _check_burst(self, address: int, last_word: int) -> None:
@@ -99,22 +112,22 @@ class Memory:
             raise CheckError(f"{burst} is outside the buffer, {len(self.contents)} bytes at {self._base:#x}")
         if address % PAGE_BYTES + size > PAGE_BYTES:
             raise CheckError(f"{burst} crosses a 4 KB boundary")
-        if self._requested_bytes > len(self.contents):
+        if self._requested_bytes > self._due_bytes:
             raise CheckError(f"{burst} repeats part of the buffer")
 
     @property
-    def has_failed(self) -> bool:
-        """Whether a reader has been given its faulty word."""
-        return self._faulty_word is not None and self.transfers["r"] > self._faulty_word
+    def _due_bytes(self) -> int:
+        """What the master must move: its buffer once or, if it updates that, whatever it has asked for."""
+        return self._requested_bytes if self.master["is_updated"] else len(self.contents)
 
     @property
     def progress(self) -> str:
-        words = len(self.contents) // self.master["word_bytes"]
+        words = self._due_bytes // self.master["word_bytes"]
         return f"{self.master['bus']} moved {self.transfers['r'] + self.transfers['w']} of {words} words"
 
     def check_finished(self) -> None:
         moved_bytes = (self.transfers["r"] + self.transfers["w"]) * self.master["word_bytes"]
-        if moved_bytes != len(self.contents):
+        if moved_bytes != self._due_bytes:
             raise CheckError(f"the job was reported done when {self.progress}")
         if self.transfers["b"] != self.transfers["aw"]:
             raise CheckError(f"the job was reported done before the last response on {self.master['bus']}")

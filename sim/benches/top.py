@@ -68,7 +68,7 @@ class _Host:
         writes, reads = self._control.write_if, self._control.read_if
         ends = [writes.aw_channel, writes.w_channel, writes.b_channel, reads.ar_channel, reads.r_channel]
         ends += [end for memory in self.memories for end in memory.ends]
-        blockable = {end for memory in self.memories if memory.master["is_output"] for end in memory.ends}
+        blockable = {end for memory in self.memories for end in memory.write_ends}
         patterns = [(end, pauses(self._rng)) for end in ends]
         while True:
             for end, pattern in patterns:

@@ -50,6 +50,7 @@ class MasterPort(TypedDict):
     name: str
     bus: str
     is_output: bool
+    is_updated: bool
     word_bytes: int
     pointer_offset: int
 
@@ -58,8 +59,9 @@ class BufferVectors(TypedDict):
     base: int
     #: In hexadecimal: the records, or what an output buffer holds before the job.
     contents: str
-    #: The word whose access is answered with SLVERR.
+    #: The word whose writing, or else reading, is answered with SLVERR.
     faulty_word: int | None
+    is_write_faulty: bool
 
 
 class JobVectors(TypedDict):

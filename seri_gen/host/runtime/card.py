@@ -19,7 +19,7 @@ class Card(Protocol):
     buffer_bytes: int
 
     def submit(self, launch: Launch) -> Ticket:
-        """Copy the inputs, queue the run, and return without waiting for it."""
+        """Copy the inputs and contents, queue the run, and return without waiting for it."""
 
     def collect(self, ticket: Ticket) -> list[Buffer]:
-        """Wait for the run, and return the buffers of the output masters."""
+        """Wait for the run, and return what is read back of the output masters' buffers."""

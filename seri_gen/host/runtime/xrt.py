@@ -33,7 +33,7 @@ class _Run:
     held: ExitStack = field(default_factory=ExitStack)
     handle: int | None = None
     #: The handle of each output buffer, and the bytes to read from it.
-    outputs: list[tuple[int, int]] = field(default_factory=list)
+    outputs: list[tuple[int, slice]] = field(default_factory=list)
     is_running: bool = False
 
 
@@ -102,7 +102,7 @@ class XrtCard:
         values: dict[str, Any] = {
             name: ctypes.c_uint32(value) for name, value in self._design.scalar_values(launch).items()
         }
-        inputs = iter(launch.inputs)
+        uploads, spans = self._design.uploads(launch), self._design.read_back(launch)
         for master, size in self._design.buffer_bytes(launch).items():
             # A copy with nothing to do still needs an address, and XRT has no empty buffers.
             room, bank = max(size, master.word_bits // 8), self._banks[master]
@@ -111,9 +111,9 @@ class XrtCard:
             run.held.callback(self._release, "xrtBOFree", buffer)
             values[master.name] = ctypes.c_void_p(buffer)
             if master.is_output:
-                run.outputs.append((buffer, size))
-            else:
-                self._write(buffer, np.ascontiguousarray(next(inputs)))
+                run.outputs.append((buffer, spans[master]))
+            if master in uploads:
+                self._write(buffer, np.ascontiguousarray(uploads[master]))
         run.handle = self._call("xrtRunOpen", self._kernel)
         run.held.callback(self._release, "xrtRunClose", run.handle)
         # The kernel must not be left writing to buffers that have been freed.
@@ -130,7 +130,7 @@ class XrtCard:
         if len(self._runs) > 1:
             self._start(self._runs[1])
         with self._runs.popleft().held:
-            return [self._read(buffer, size) for buffer, size in ticket.outputs]
+            return [self._read(buffer, span) for buffer, span in ticket.outputs]
 
     def _start(self, run: _Run) -> None:
         self._call("xrtRunStart", run.handle)
@@ -163,11 +163,11 @@ class XrtCard:
             self._call("xrtBOWrite", buffer, data.ctypes.data, data.nbytes, 0)
             self._call("xrtBOSync", buffer, Sync.TO_DEVICE, data.nbytes, 0)
 
-    def _read(self, buffer: int, size: int) -> Buffer:
-        data = np.empty(size, np.uint8)
-        if size:
-            self._call("xrtBOSync", buffer, Sync.FROM_DEVICE, size, 0)
-            self._call("xrtBORead", buffer, data.ctypes.data, size, 0)
+    def _read(self, buffer: int, span: slice) -> Buffer:
+        data = np.empty(span.stop - span.start, np.uint8)
+        if data.nbytes:
+            self._call("xrtBOSync", buffer, Sync.FROM_DEVICE, data.nbytes, span.start)
+            self._call("xrtBORead", buffer, data.ctypes.data, data.nbytes, span.start)
         return data
 
     def _call(self, name: str, *arguments: Any, failure: SeriGenError | None = None) -> int:

@@ -165,6 +165,21 @@ def test_command_cycles_are_the_harnesss(open_card, latency_cycles):
 
 
 @pytest.mark.slow
+def test_the_harness_exposes_a_mover_that_does_not_wait_for_responses():
+    verilog = design_verilog(DESIGN, {})
+    name = Mover().module_name
+    hasty = verilog.modules[name].replace("endmodule", "initial force is_written = 1;\nendmodule")
+    verilog = replace(verilog, modules=verilog.modules | {name: hasty})
+    memory = MemoryModel(channel_bytes_per_cycle=48, total_bytes_per_cycle=1000, latency_cycles=100)
+    # The last two commands outlast the writes, so that the launch ends cleanly.
+    commands = [(SEND, 0, 1), (ADD, 1, 1), (SEND, 1, 1), (ADD, 0, 1), (SEND, 0, 0), (SEND, 0, 0)]
+    job = EchoJob(commands, [[1, 2]] * DESIGN.copies, 2)
+    with SimulatedCard(DESIGN, verilog, memory) as card:
+        found = job.results(card.collect(card.submit(job.launch())))
+    assert (found[0].tolist(), job.model()[0].tolist()) == ([3, 3], [4, 3])
+
+
+@pytest.mark.slow
 def test_thirty_copies_have_their_own_arguments():
     design = EchoDesign(30)
     memory = MemoryModel(channel_bytes_per_cycle=48, total_bytes_per_cycle=1000, latency_cycles=30)
