@@ -25,6 +25,7 @@ from seri_gen.kernels.rys.segments import (
     PLACE_WIDTHS,
     RULE_FORMAT,
     SEGMENT_BITS,
+    SEGMENTS,
     FindSegment,
 )
 
@@ -86,11 +87,15 @@ class RuleCurve(Operator):
         return rules.reshape(-1, rules.shape[-1])
 
     @functools.cached_property
-    def low_bits(self) -> tuple[int, ...]:
-        """For each long product, the last first, the bits of Horner's sum that go to its second DSP."""
-        return tuple(
-            max(0, bits - DSP_NARROW_BITS - 1) for bits in self._sum_bits[1 : self.fit.long_products + 1]
-        )
+    def _products(self) -> list[tuple[int, int]]:
+        """By power: the low bits of Horner's sum that go to a second DSP, and the offset's unused bits."""
+        # Higher powers weigh less, so only the last product needs all of the offset.
+        return [
+            (self._sum_bits[power + 1] - DSP_NARROW_BITS - 1, 2 * power)
+            if power < self.fit.long_products
+            else (0, _SPARED_BITS)
+            for power in range(self.fit.degree)
+        ]
 
     @functools.cached_property
     def _sum_bits(self) -> list[int]:
@@ -145,23 +150,25 @@ class RuleCurve(Operator):
             rom = Memory(shape=len(own), depth=len(words), init=words, attrs={"rom_style": "block"})
             m.submodules[f"rom{number}"], port = rom, rom.read_port()
             m.d.comb += port.addr.eq(addresses[-1])
-            word, waits = register(m, port.data, f"word{number}"), cycles[start : start + len(own)]
+            waits = cycles[start : start + len(own)]
             for cycle in sorted(set(waits)):
-                piece = word[waits.index(cycle) :][: waits.count(cycle)]
-                row.append(register(m, piece, f"word{number}_at{cycle}", cycle - first))
+                piece = port.data[waits.index(cycle) :][: waits.count(cycle)]
+                row.append(register(m, piece, f"word{number}_at{cycle}", cycle - first + 1))
         return split(wire(m, Cat(row), "row"), [width for _, width, _ in self._columns])
 
     def _step(self, m: Module, power: int, value: Value, offset: Value, coefficient: Value) -> Value:
         """`value` · `offset` + `coefficient`, which comes a cycle after the others."""
-        width, leading = self._sum_bits[power], offset[_SPARED_BITS:]
-        if power >= self.fit.long_products:
-            product = register(m, (value * leading).shift_right(DSP_NARROW_BITS), f"product{power}")
-            return register(m, (coefficient + product)[:width].as_signed(), f"horner{power}")
-        low_bits = self.low_bits[power]
-        high = (value.shift_right(low_bits) * offset).shift_right(OFFSET_BITS - low_bits)
-        low = register(m, (value[:low_bits] * leading).shift_right(DSP_NARROW_BITS), f"low{power}")
-        partial = wire(m, (coefficient + register(m, high, f"high{power}"))[:width], f"partial{power}")
-        return register(m, add_with_carry(partial, low, Const(0))[:width].as_signed(), f"horner{power}")
+        width, (low_bits, spared_bits) = self._sum_bits[power], self._products[power]
+        high = (value.shift_right(low_bits) * offset[spared_bits:]).shift_right(
+            OFFSET_BITS - spared_bits - low_bits
+        )
+        total = wire(m, (coefficient + register(m, high, f"high{power}"))[:width], f"partial{power}")
+        if low_bits:
+            low = (value[:low_bits] * offset[_SPARED_BITS:]).shift_right(DSP_NARROW_BITS)
+            total = wire(
+                m, add_with_carry(total, register(m, low, f"low{power}"), Const(0))[:width], f"sum{power}"
+            )
+        return register(m, total.as_signed(), f"horner{power}")
 
     def circuit(self, m: Module, *operands: Value) -> Value:
         fit = self.fit
@@ -195,40 +202,59 @@ class RuleCurve(Operator):
         )
 
     def model(self, *operands: Bits) -> Bits:
-        fit, short_powers = self.fit, tuple(range(self.fit.long_products, self.fit.degree))
-        shape = self.low_bits, short_powers, fit.value_bits, int(not fit.is_weight)
-        return _evaluate(operands[0], operands[1], self._flat_table, *shape, RULE_FORMAT.spec)
+        fit = self.fit
+        return _evaluate(
+            operands[0],
+            operands[1],
+            *self._model_tables,
+            fit.value_bits,
+            int(not fit.is_weight),
+            RULE_FORMAT.spec,
+        )
 
     @functools.cached_property
-    def _flat_table(self) -> np.ndarray:
-        return self.table.astype(np.int32).ravel()
+    def _model_tables(self) -> tuple[np.ndarray, Bits]:
+        """`[column][row]`, and `[power]` the masks of a step's low bits and of its offset."""
+        masks = [((1 << low) - 1, -1 << spared) for low, spared in self._products]
+        return np.ascontiguousarray(self.table.T, np.int32), np.array(masks)
 
 
 @njit(cache=True, nogil=True)
 def _evaluate(
     places: Bits,
     choices: Bits,
-    table: np.ndarray,
-    low_bits: tuple[int, ...],
-    short_powers: tuple[int, ...],
+    columns: np.ndarray,
+    masks: Bits,
     value_bits: int,
     excess_shift: int,
     format: Spec,
 ) -> Bits:
-    """The tuples' lengths are known when it is compiled, so the inner loops unroll."""
-    results, degree = np.empty_like(places), len(low_bits) + len(short_powers)
-    last_row = len(table) // (degree + 2) - 1
-    for n in range(len(places)):
-        offset, upper = places[n] & (1 << OFFSET_BITS) - 1, places[n] >> OFFSET_BITS + SEGMENT_BITS
-        segment, leading = places[n] >> OFFSET_BITS & (1 << SEGMENT_BITS) - 1, offset >> _SPARED_BITS
-        row = ((choices[n] << SEGMENT_BITS | segment) & last_row) * (degree + 2)
-        value = np.int64(table[np.uint64(row + degree)])
-        for power in range(degree - 1, len(low_bits) - 1, -1):
-            value = table[np.uint64(row + power)] + (value * leading >> DSP_NARROW_BITS)
-        for power in range(len(low_bits) - 1, -1, -1):
-            low = value & (1 << low_bits[power]) - 1
-            product = ((value - low) * offset >> OFFSET_BITS) + (low * leading >> DSP_NARROW_BITS)
-            value = table[np.uint64(row + power)] + product
-        fall = table[np.uint64(row + degree + 1)] + ((upper & (1 << EXCESS_BITS) - 1) << excess_shift)
-        results[n] = pack_model(0, 1 - fall - value_bits, value, upper >> EXCESS_BITS != 0, False, format)
-    return results
+    """It makes a pass for each power, and looks up apart from the arithmetic, which then vectorises."""
+    count, degree = len(places), len(masks)
+    rows, entries, values = np.empty(count, np.uint32), np.empty(count, np.int32), np.zeros(count, np.int64)
+    for n in range(count):
+        rows[n] = (choices[n] << SEGMENT_BITS | places[n] >> OFFSET_BITS & SEGMENTS - 1) & columns.shape[
+            1
+        ] - 1
+    _look_up(columns[degree], rows, values)
+    for power in range(degree - 1, -1, -1):
+        _look_up(columns[power], rows, entries)
+        low_mask, offset_mask = masks[power, 0], masks[power, 1]
+        for n in range(count):
+            offset, low = places[n] & (1 << OFFSET_BITS) - 1, values[n] & low_mask
+            high = np.int64(np.int32(values[n] - low)) * np.int32(offset & offset_mask) >> OFFSET_BITS
+            values[n] = (
+                entries[n] + high + (np.int64(np.int32(low)) * (offset >> _SPARED_BITS) >> DSP_NARROW_BITS)
+            )
+    _look_up(columns[degree + 1], rows, entries)
+    for n in range(count):
+        upper = places[n] >> OFFSET_BITS + SEGMENT_BITS
+        fall = entries[n] + ((upper & (1 << EXCESS_BITS) - 1) << excess_shift)
+        values[n] = pack_model(0, 1 - fall - value_bits, values[n], upper >> EXCESS_BITS != 0, False, format)
+    return values
+
+
+@njit(cache=True, inline="always")
+def _look_up(column: np.ndarray, rows: np.ndarray, entries: np.ndarray) -> None:
+    for n in range(len(rows)):
+        entries[n] = column[rows[n]]

@@ -30,7 +30,7 @@ class Fit:
     value_bits: int
     #: So many low bits of each coefficient are zero, from the constant up.
     zero_bits: tuple[int, ...]
-    #: The last so many products take the whole offset, in two DSPs. The others take its leading bits.
+    #: The last so many products are long, with two DSPs. The others take 17 bits of the offset.
     long_products: int
 
     @property

@@ -123,13 +123,13 @@ def _(summand: Summand) -> Features:
 
 @features.register
 def _(curve: RuleCurve) -> Features:
-    # In a wide ROM, more bits wait in shift registers. Narrow ones need more registers for their addresses.
+    # In a wide ROM more bits wait for their cycle, and deep ROMs delay their addresses instead.
     return {
         "fixed": 1,
         "dsps": curve.dsps,
         "half_blocks": curve.half_blocks,
         "rom_bits": curve.rom_bits,
-        "address_steps": curve.fit.degree * max(3, curve.choice.width),
+        "is_deep_weight": curve.fit.is_weight and curve.choice.width > 3,
         "is_weight": curve.fit.is_weight,
     }
 
