@@ -30,6 +30,7 @@ from seri_gen.kernels.blocks.crossing import Crossing
 from seri_gen.kernels.blocks.gearbox import Packer, Unpacker
 from seri_gen.kernels.blocks.streams import Fifo
 from seri_gen.kernels.eric.design import EricDesign
+from seri_gen.kernels.fock.design import FockDesign
 from seri_gen.kernels.rys.curves import RuleCurve, choice_format
 from seri_gen.kernels.rys.polynomials import ROOT, WEIGHT
 from seri_gen.kernels.rys.segments import FindSegment
@@ -109,6 +110,9 @@ def tops() -> Iterator[Block]:
         EricDesign(subengines=4, registers=32),
         SpmvDesign(),
         SpmvDesign(lanes=2, dimension=512),
+        FockDesign(max_l=1, slots=3, tile=16, inp_par=1),
+        FockDesign(max_l=2, slots=4, tile=64, inp_par=1),
+        FockDesign(max_l=3, slots=6, tile=64, inp_par=1),
     )
     yield from (Accelerator(design, {}) for design in others)
     for name, options in [*DESIGNS.items(), *CONTRACTED_DESIGNS.items()]:

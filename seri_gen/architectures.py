@@ -14,7 +14,7 @@ from types import ModuleType
 from typing import Literal
 
 #: Where several could serve, the first does.
-NAMES = ("streaming", "contracted", "eric", "spmv")
+NAMES = ("streaming", "contracted", "eric", "spmv", "fock")
 
 _guests: dict[str, ModuleType] = {}
 

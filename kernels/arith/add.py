@@ -87,7 +87,7 @@ class Add(Operator):
         return _add(operands[0], operands[1], self.format.spec)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _add(a: Bits, b: Bits, format: Spec) -> Bits:
     guard_bits = 30  # enough for the sum to be exact whenever the small operand matters
     magnitude_mask = (1 << format[0] + format[1] - 1) - 1

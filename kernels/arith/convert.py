@@ -63,7 +63,7 @@ class Convert(Unary, RowOperator):
         _convert(table, operands, results, self.source.spec, self.result.spec, self.power, int(self.negate))
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _convert(
     table: Bits, operands: Bits, results: Bits, source: Spec, format: Spec, power: int, negate: int
 ) -> None:
@@ -138,7 +138,7 @@ class ToInteger(RowOperator):
         _to_integer(table, operands, results, *formats, self.bits, self._dropped_bits, guard_bits)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _to_integer(
     table: Bits,
     operands: Bits,

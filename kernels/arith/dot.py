@@ -260,7 +260,7 @@ def _extend(value: Value, width: int) -> Value:
     return Cat(value, (value[-1] if value.shape().signed else Const(0)).replicate(width - len(value)))
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _unpack_row(table: Bits, row: int, words: Bits, slot: int, format: Spec) -> None:
     one, sign = 1 << format[1] - 1, 1 << format[0] + format[1] - 1
     bias, unread = (1 << format[0] - 1) - 1, one << _UNREAD_BITS
@@ -273,7 +273,7 @@ def _unpack_row(table: Bits, row: int, words: Bits, slot: int, format: Spec) -> 
         words[slot, n] = word | 1 << _SIGN_BIT if bits & sign else word
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _dot(
     table: Bits,
     operands: Bits,
@@ -365,27 +365,27 @@ def _dot(
             results[node, n] = _rounded(words[total, n], words[top, n], words[0, n], window_bits, format)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _times(wide: int, factor: int, factor_bits: int, dropped: int) -> int:
     """The product of two words' significands."""
     return multiply_model(wide & _SIGNIFICAND_MASK, factor & _SIGNIFICAND_MASK, factor_bits, dropped)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _frugal_times(wide: int, wide_bits: int, factor: int, factor_bits: int, dropped: int) -> int:
     wide, factor = wide & _SIGNIFICAND_MASK, factor & _SIGNIFICAND_MASK
     product = frugal_model(wide, wide_bits, factor, factor_bits, dropped)
     return product if wide * factor != 0 else 0
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _addend(term: int, top: int, carry: int) -> int:
     gap = (top | (1 << _EXPONENT_BIT) - 1) - term >> _EXPONENT_BIT
     aligned = ((term & _SIGNIFICAND_MASK) >> gap if gap & ~63 == 0 else 0) + carry
     return -aligned if term & 1 << _SIGN_BIT else aligned
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _rounded(total: int, top: int, first_term: int, window_bits: int, format: Spec) -> int:
     """As `pack_model`, at half the cost: a total is short, so its conversion to float64 normalises it."""
     precision, highest = format[1], (1 << format[0]) - 1

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from amaranth import Cat, Const, Module, Mux, Value
+from amaranth.utils import ceil_log2
 from numba import njit
+from numba.extending import register_jitable
 
 from seri_gen.kernels.arith.formats import Bits, FloatFormat, IntegerFormat
-from seri_gen.kernels.arith.operator import Operator
+from seri_gen.kernels.arith.operator import DSP_NARROW_BITS, Operator
 from seri_gen.kernels.arith.shift import align_wide, normalise, normalise_cycles
 from seri_gen.kernels.arith.steps import (
     Spec,
@@ -20,7 +23,7 @@ from seri_gen.kernels.arith.steps import (
     pack_model,
     unpack_model,
 )
-from seri_gen.kernels.blocks.logic import register, wire
+from seri_gen.kernels.blocks.logic import add_with_carry, reduce_pairs, register, wire
 
 _GUARD_BITS = 4
 
@@ -64,7 +67,7 @@ class FromFixed(Operator):
         return _from_fixed(operands[0], self.bits, self.fraction_bits, self.result.spec)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _from_fixed(a: Bits, bits: int, fraction_bits: int, format: Spec) -> Bits:
     result = np.empty_like(a)
     for n in range(len(a)):
@@ -167,7 +170,7 @@ class Summand(Operator):
         return _summand(operands[0], operands[-1], *specs, self.dsps > 0, self._dropped_bits, self.bits)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _summand(a: Bits, b: Bits, a_format: Spec, b_format: Spec, has_b: bool, dropped: int, bits: int) -> Bits:
     result = np.empty_like(a)
     fraction_bits = a_format[1] - 1 + (_GUARD_BITS if has_b else 0)
@@ -182,3 +185,117 @@ def _summand(a: Bits, b: Bits, a_format: Spec, b_format: Spec, has_b: bool, drop
         is_overflow |= exponent > 0 and not is_zero
         result[n] = halves | sign << bits | (1 << bits + 1 if is_overflow else 0)
     return result
+
+
+@dataclass(frozen=True)
+class FixedSum(Operator):
+    """The sum of `count` results of a `Summand` of `bits` + 1 bits, each rounded to nearest.
+
+    The sum has `bits` bits, and so goes from −2 to 2. One more bit marks an overflow.
+    """
+
+    count: int
+    bits: int
+
+    @property
+    def operand_formats(self) -> tuple[IntegerFormat, ...]:
+        return (IntegerFormat(self.bits + 3),) * self.count
+
+    @property
+    def result_format(self) -> IntegerFormat:
+        return IntegerFormat(self.bits + 1)
+
+    @property
+    def latency_cycles(self) -> int:
+        return 2 + ceil_log2(self.count)
+
+    def circuit(self, m: Module, *operands: Value) -> Value:
+        def plus(total: Value, term: Value, name: str) -> Value:
+            # −(w + r) is ~w + (1 − r), so the carry into the adder both rounds and negates.
+            carry, *whole = term[:-2] ^ term[-2].replicate(self.bits + 1)
+            return register(
+                m,
+                add_with_carry(total, Cat(whole, term[-2].replicate(width - self.bits)), carry)[:width],
+                name,
+            )
+
+        width, level = self.bits + 2 + ceil_log2(self.count), []
+        for n in range(0, self.count, 2):
+            first = plus(Const(0, width), operands[n], f"term{n}")
+            seconds = [register(m, term, f"late_term{n + 1}") for term in operands[n + 1 : n + 2]]
+            level.append(plus(first, seconds[0], f"pair{n}") if seconds else register(m, first, f"pair{n}"))
+        while len(level) > 1:
+            level = [
+                register(m, total[:width], f"sum{len(level)}_{n}")
+                for n, total in enumerate(reduce_pairs(lambda a, b: a + b, level))
+            ]
+        top = level[0][self.bits - 1 :]
+        is_marked = register(
+            m, Cat(term[-1] for term in operands).any(), "is_marked", self.latency_cycles - 1
+        )
+        return register(m, Cat(level[0][: self.bits], is_marked | (top.any() & ~top.all())), "result")
+
+    def model(self, *operands: Bits) -> Bits:
+        total = sum(rounded_summand(operand, self.bits) for operand in operands)
+        is_marked = np.bitwise_or.reduce(operands) >> self.bits + 2
+        return total & (1 << self.bits) - 1 | (is_marked | outgrows(total, self.bits)) << self.bits
+
+
+@register_jitable
+def rounded_summand(term: Any, bits: int) -> Any:
+    """What a `FixedSum` of `bits` bits adds for one of its operands, or for an array of them."""
+    magnitude, sign = (term & (2 << bits) - 1) + 1 >> 1, term >> bits + 1 & 1
+    return (magnitude ^ -sign) + sign
+
+
+@register_jitable
+def outgrows(total: Any, bits: int) -> Any:
+    return total + (1 << bits - 1) >> bits != 0
+
+
+@dataclass(frozen=True)
+class FixedProduct(Operator):
+    """a · b of two's complement numbers, less its `dropped` lowest bits, to nearest, with two DSPs.
+
+    `a_bits` is at most 35 and `b_bits` at most 27. From 1 to 17 bits are dropped.
+    """
+
+    a_bits: int
+    b_bits: int
+    dropped: int
+
+    @property
+    def operand_formats(self) -> tuple[IntegerFormat, IntegerFormat]:
+        return IntegerFormat(self.a_bits), IntegerFormat(self.b_bits)
+
+    @property
+    def result_format(self) -> IntegerFormat:
+        return IntegerFormat(self.a_bits + self.b_bits - self.dropped)
+
+    @property
+    def latency_cycles(self) -> int:
+        return 2
+
+    def circuit(self, m: Module, *operands: Value) -> Value:
+        a, b, width = operands[0], operands[1].as_signed(), self.result_format.width
+        high = register(m, b * a[DSP_NARROW_BITS:].as_signed(), "high")
+        low = register(m, (b * a[:DSP_NARROW_BITS]).shift_right(self.dropped - 1), "low")
+        whole = Cat(low[1:], low[-1].replicate(width))[:width]
+        return register(
+            m,
+            add_with_carry(Cat(Const(0, DSP_NARROW_BITS - self.dropped), high), whole, low[0])[:width],
+            "product",
+        )
+
+    def model(self, *operands: Bits) -> Bits:
+        a, b = (
+            value << 64 - bits >> 64 - bits
+            for value, bits in zip(operands, (self.a_bits, self.b_bits), strict=True)
+        )
+        return rounded_product(a, b, self.dropped) & (1 << self.result_format.width) - 1
+
+
+@register_jitable
+def rounded_product(a: Any, b: Any, dropped: int) -> Any:
+    """`FixedProduct` of signed integers, or of arrays of them."""
+    return a * b + (1 << dropped - 1) >> dropped

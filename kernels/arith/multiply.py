@@ -72,7 +72,7 @@ class Multiply(Operator):
         return _multiply(operands[0], operands[1], self.a.spec, self.b.spec, self.result.spec)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _multiply(a: Bits, b: Bits, a_format: Spec, b_format: Spec, format: Spec) -> Bits:
     result = np.empty_like(a)
     for n in range(len(a)):

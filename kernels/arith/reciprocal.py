@@ -109,7 +109,7 @@ class Reciprocal(Unary):
         return np.array(self.coefficients)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _reciprocal(a: Bits, table: Bits, index_bits: int, source: Spec, format: Spec) -> Bits:
     offset_bits = source[1] - 1 - index_bits
     result = np.empty_like(a)

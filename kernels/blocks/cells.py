@@ -159,6 +159,13 @@ class Ram(Block):
     def _tile(self, width: int) -> Ram:
         return Ram(width, self.depth, in_block_ram=self.in_block_ram)
 
+    def connect(
+        self, m: Module, write: Value, write_address: Value, data: Value, read_address: Value
+    ) -> None:
+        """For a memory that is read in every cycle."""
+        m.d.comb += [self.write.eq(write), self.write_address.eq(write_address), self.write_data.eq(data)]
+        m.d.comb += [self.read.eq(1), self.read_address.eq(read_address)]
+
     def parts(self) -> list[tuple[Block, int]]:
         if self.width <= self.TILE_BITS:
             return []
@@ -210,6 +217,41 @@ class UltraRam(Ram):
 
     def _tile(self, width: int) -> Ram:
         return UltraRam(width, self.depth)
+
+
+class TwinRam(Block):
+    """UltraRAM with two registered read ports. A write takes the first one's place for that cycle."""
+
+    has_reset = False
+
+    def __init__(self, width: int, depth: int) -> None:
+        self.width, self.depth = width, depth
+        members = {"write": In(1), "write_data": In(width), "address": In(range(depth)).array(2)}
+        super().__init__(
+            members | {"read_data": Out(width).array(2)},
+            label=f"twin_ram_{width}x{depth}",
+            parameters=(width, depth),
+        )
+
+    def connect(
+        self, m: Module, write: Value, write_address: Value, data: Value, read_addresses: Sequence[Value]
+    ) -> None:
+        first, second = read_addresses
+        m.d.comb += [self.write.eq(write), self.write_data.eq(data)]
+        m.d.comb += [self.address[0].eq(Mux(write, write_address, first)), self.address[1].eq(second)]
+
+    def build(self, m: Module) -> None:
+        m.submodules.words = words = Memory(
+            shape=self.width, depth=self.depth, init=[], attrs={"ram_style": "ultra"}
+        )
+        writer, readers = words.write_port(), [words.read_port(), words.read_port()]
+        m.d.comb += [
+            writer.en.eq(self.write),
+            writer.addr.eq(self.address[0]),
+            writer.data.eq(self.write_data),
+        ]
+        for reader, address, data in zip(readers, self.address, self.read_data, strict=True):
+            m.d.comb += [reader.en.eq(~self.write), reader.addr.eq(address), data.eq(reader.data)]
 
 
 def hard_ram(width: int, depth: int, *, prefers_ultra: bool) -> Ram:

@@ -119,7 +119,7 @@ def _groups(function: Function) -> Iterator[tuple[Operator, list[Node]]]:
         yield operator, group
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _collect(table: Bits, outputs: Bits, results: Bits, start: int) -> None:
     beats = outputs.shape[1]
     for output in range(len(outputs)):

@@ -51,6 +51,13 @@ def is_mole(value: object) -> bool:
     )
 
 
+def fingerprint(mol: Mole) -> tuple[Any, ...]:
+    """Equal for molecules with the same integrals. PySCF moves atoms in place, so identity will not do."""
+    # The first words of `_env` are settings of the one-electron operators.
+    numbers = mol._env[import_pyscf().gto.PTR_ENV_START :]
+    return bool(mol.cart), mol.omega, mol._atm.tobytes(), mol._bas.tobytes(), numbers.tobytes()
+
+
 def mole_shells(mole: Mole) -> list[Shell]:
     """One for each contraction, in the order of its functions."""
     if hasattr(mole, "lattice_vectors"):

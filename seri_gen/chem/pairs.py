@@ -117,7 +117,7 @@ def shell_pairs(shells: Sequence[Shell], pairs: Indices, most_members: int) -> S
     momenta = shells[pairs[0, 0]].momentum, shells[pairs[0, 1]].momentum
     by_row = np.repeat(centers, primitive_counts, axis=0), np.array(exponents)
     sizes = np.array(primitive_counts), np.array([len(members) for members in general_pairs])
-    bounds = _schwarz_bounds(momenta, *by_row)
+    bounds = schwarz_bounds(momenta, *by_row)
     return ShellPairs(momenta, general_pair, column, *sizes, *by_row, np.array(coefficients), bounds)
 
 
@@ -136,7 +136,8 @@ def _primitive_pairs(
     return rows
 
 
-def _schwarz_bounds(momenta: tuple[int, int], centers: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+def schwarz_bounds(momenta: tuple[int, int], centers: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+    """The largest √(ab|ab) of each primitive pair."""
     cls, bounds = any_class(*momenta, *momenta), np.empty(len(exponents))
     doubled = Quartets(np.tile(centers, (1, 2, 1)), np.tile(exponents, 2))
     step = max(1, _INTEGRALS_PER_CHUNK // cls.eris_per_quartet)

@@ -86,7 +86,7 @@ def chosen_options(arguments: argparse.Namespace, **defaults: Any) -> DesignOpti
 def add_subject(parser: argparse._ActionsContainer) -> None:
     known = all_architectures()
     optional = " or ".join(architecture.chosen_by for architecture in known if architecture.default_subject)
-    named = " or ".join(architecture.name for architecture in known if architecture.arch is None)
+    named = " or ".join(architecture.name for architecture in known if architecture.is_named)
     meaning = f"{CLASS_HELP} (optional with {optional}), or {named}"
     parser.add_argument("quartet_class", metavar="CLASS", nargs="?", help=meaning)
 

@@ -80,13 +80,17 @@ def store(results: Integrals, start: int, batch: Integrals) -> None:
 class Progress:
     """Logs how far a long run has come."""
 
-    def __init__(self, total: int) -> None:
+    def __init__(self, total: int = 0) -> None:
         self._total, self._reported = total, time.monotonic()
 
-    def report(self, done: int) -> None:
+    def say(self, text: str) -> None:
+        """Unless it has only just said something."""
         if time.monotonic() - self._reported >= _SECONDS_BETWEEN_REPORTS:
             self._reported = time.monotonic()
-            _log.info("%s of %s quartets (%.0f%%)", f"{done:,}", f"{self._total:,}", 100 * done / self._total)
+            _log.info("%s", text)
+
+    def report(self, done: int) -> None:
+        self.say(f"{done:,} of {self._total:,} quartets ({done / max(1, self._total):.0%})")
 
 
 def run_on_card(

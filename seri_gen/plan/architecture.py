@@ -29,6 +29,8 @@ class Architecture(ABC):
     design_type: type[Design]
     #: The `arch` option that chooses it for a class. Without one, `name` stands in place of the class.
     arch: str | None = None
+    #: Whether `name` stands in place of the class although there is an `arch`.
+    takes_no_class = False
     #: Its flags, YAML keys and keywords, beside the common ones.
     options: Mapping[str, Option]
     #: Values of other options that describe it truly, and so are not refused.
@@ -62,6 +64,11 @@ class Architecture(ABC):
         return self.arch is not None and self.arch == (options.arch or all_options()["arch"].choices[0])
 
     @property
+    def is_named(self) -> bool:
+        """Whether its `name` stands in place of the class."""
+        return self.arch is None or self.takes_no_class
+
+    @property
     def chosen_by(self) -> str:
         """How the command line asks for it."""
         return f"--arch {self.arch}" if self.arch else f"{self.name} in place of the class"
@@ -76,6 +83,8 @@ class Architecture(ABC):
             raise InputError(f"{name} is {value}, and does not apply to {self.title}{advice}")
 
     def checked_plan(self, subject: Subject, options: DesignOptions) -> Plan:
+        if self.is_named and str(subject).strip().lower() != self.name:
+            raise InputError(f"{self.title} takes no class: write {self.name} in place of {subject}")
         self.require_applicable(options)
         for name, value in options.among(self.options).items():
             if (option := self.options[name]).high:
@@ -94,8 +103,6 @@ def all_architectures() -> list[Architecture]:
 def architecture_for(subject: Subject | None, options: DesignOptions) -> Architecture:
     """The one that `subject` names, or else the one that `options` choose for a class."""
     word, known = str(subject).strip().lower(), all_architectures()
-    named = [
-        architecture for architecture in known if architecture.arch is None and architecture.name == word
-    ]
+    named = [architecture for architecture in known if architecture.is_named and architecture.name == word]
     (chosen,) = named or [architecture for architecture in known if architecture.accepts(options)]
     return chosen

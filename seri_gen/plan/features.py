@@ -12,7 +12,7 @@ from amaranth.utils import ceil_log2
 
 from seri_gen.kernels.arith.convert import Convert, ToInteger
 from seri_gen.kernels.arith.dot import Dot
-from seri_gen.kernels.arith.fixed import Difference, FromFixed, Summand
+from seri_gen.kernels.arith.fixed import Difference, FixedProduct, FixedSum, FromFixed, Summand
 from seri_gen.kernels.arith.inverse_root import InverseRoot
 from seri_gen.kernels.arith.multiply import Multiply
 from seri_gen.kernels.arith.operator import Operator, Unit
@@ -20,7 +20,7 @@ from seri_gen.kernels.arith.reciprocal import Reciprocal
 from seri_gen.kernels.arith.steps import multiply_cycles
 from seri_gen.kernels.axis import StreamEnd
 from seri_gen.kernels.blocks.block import Block
-from seri_gen.kernels.blocks.cells import Delay, Ram, RamDelay, Select, UltraRam
+from seri_gen.kernels.blocks.cells import Delay, Ram, RamDelay, Select, TwinRam, UltraRam
 from seri_gen.kernels.blocks.crossing import Hop
 from seri_gen.kernels.blocks.gearbox import Gearbox
 from seri_gen.kernels.blocks.logic import ceil_div
@@ -135,6 +135,16 @@ def _(curve: RuleCurve) -> Features:
 
 
 @features.register
+def _(total: FixedSum) -> Features:
+    return {"fixed": 1, "terms": total.count, "is_odd": total.count % 2}
+
+
+@features.register
+def _(product: FixedProduct) -> Features:
+    return {"fixed": 1}
+
+
+@features.register
 def _(delay: Delay) -> Features:
     shifted = delay.depth - delay.ends_in_flip_flop
     # A shift register has from 3 to 32 stages, and a single one left over is a flip-flop.
@@ -176,6 +186,11 @@ def _(ram: UltraRam) -> Features:
         "bits": ram.width,
         "row_selects": ram.width * ceil_div(rows - 1, 3),
     }
+
+
+@features.register
+def _(ram: TwinRam) -> Features:
+    return {"blocks": ceil_div(ram.width, 72) * ceil_div(ram.depth, 4096)}
 
 
 @features.register

@@ -86,8 +86,11 @@ def capacity_of(device: Device, headroom: float, interconnect: Resources) -> Vec
     return whole - slr_load(len(device.slrs), 0, interconnect)
 
 
-def first_fit(design: Design, device: Device) -> Placement:
-    """For a few large kernels: each goes to the lowest SLR with room, or else to the emptiest."""
+def first_fit(design: Design, device: Device, *, from_top: bool = False) -> Placement:
+    """For a few large kernels: each goes to the lowest SLR with room, or else to the emptiest.
+
+    `from_top` takes the highest instead, so that no die is full before the links through it are known.
+    """
     interconnect = device.interconnect * len(design.masters)
     slrs, capacity = len(device.slrs), capacity_of(device, HEADROOM, interconnect)
     total, slr_of = slr_load(slrs, 0, control_resources(design)), dict[str, int]()
@@ -101,7 +104,7 @@ def first_fit(design: Design, device: Device) -> Placement:
                 ):
                     load += crossing_loads(beats.bits, slrs)[placed[source.kernel], placed[sink.kernel]]
             options.append((max(1, (load / np.maximum(capacity, 1)).max()), slr, load))
-        _, slr_of[instance.name], total = min(options, key=lambda option: option[:2])
+        _, slr_of[instance.name], total = min(options, key=lambda option: (option[0], -option[1] if from_top else option[1]))
     return as_placement(slr_of, total, slrs, interconnect)
 
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from seri_gen.chem.mole import Mole, import_pyscf
+from seri_gen.chem.mole import Mole, fingerprint
 from seri_gen.host.molecule.computation import COLLAPSE, Computation
 from seri_gen.host.molecule.integrals import compute_molecule, prepare_mole
 from seri_gen.host.molecule.mean_field import Judge
@@ -24,13 +24,6 @@ class Computed(NamedTuple):
     key: tuple[Any, ...]
     packed: np.ndarray
     figures: dict[str, Any]
-
-
-def fingerprint(mol: Mole) -> tuple[Any, ...]:
-    """Equal for molecules with the same integrals. PySCF moves atoms in place, so identity will not do."""
-    # The first words of `_env` are settings of the one-electron operators.
-    numbers = mol._env[import_pyscf().gto.PTR_ENV_START :]
-    return bool(mol.cart), mol.omega, mol._atm.tobytes(), mol._bas.tobytes(), numbers.tobytes()
 
 
 class Accelerator:

@@ -9,11 +9,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from seri_gen.chem.mole import Mole, import_pyscf, is_mole, mole_shells
+from seri_gen.chem.mole import Mole, fingerprint, import_pyscf, is_mole, mole_shells
 from seri_gen.errors import InputError
-from seri_gen.host.molecule.accelerator import Accelerator, Computed, fingerprint
+from seri_gen.host.densities import takes_densities
+from seri_gen.host.molecule.accelerator import Accelerator, Computed
+from seri_gen.host.molecule.direct import DirectBuilder
 from seri_gen.host.molecule.integrals import compute_molecule, prepare_molecule
-from seri_gen.host.molecule.request import make_request
+from seri_gen.host.molecule.request import make_builder, make_request
 from seri_gen.host.runtime.card_choice import choose_card
 from seri_gen.plan.options import design_options
 
@@ -60,25 +62,79 @@ def _require_no_bypass(kind: type) -> None:
             _refuse_bypass(_BYPASSES[base.__name__])
 
 
-class _Accelerated:
-    """Mixed into an SCF class.
-
-    PySCF's methods take their integrals from `_eri`, and from libcint if that is None. So here it never is:
-    reading it computes it.
-    """
+class _Mixin:
+    """Mixed into an SCF class, through one of its subclasses."""
 
     __name_mixin__ = "SeriGen"
     _keys = frozenset({"accelerator_figures"})
 
     mol: Mole
-    _accelerator: Accelerator
-    _computed: Computed | None = None
-    #: `MoleculeIntegrals.as_dict` of the latest integrals, with their `noise` and `correlated_noise`.
+    #: What the accelerator has done for this object. docs/api.md lists the keys.
     accelerator_figures: dict[str, Any] | None = None
 
     def __init_subclass__(cls) -> None:
         """Functions such as `sgx_fit` call no method of the object, but mix their class into its own."""
         _require_no_bypass(cls)
+
+    def density_fit(self, *_: Any, **__: Any) -> NoReturn:
+        _refuse_bypass(_BYPASSES["_DFHF"])
+
+    def to_ks(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._handed_on(super().to_ks(*arguments, **keywords))  # type: ignore[misc]
+
+    def to_hf(self) -> Any:
+        return self._handed_on(super().to_hf())  # type: ignore[misc]
+
+    def _handed_on(self, derived: Any) -> Any:
+        """PySCF makes these objects anew, without the mixin."""
+        if not _is_supported(derived):
+            _log.warning("A %s does not use the accelerator", type(derived).__name__)
+            return derived
+        return self._mix_into(derived)
+
+    def _mix_into(self, derived: Any) -> Any:
+        raise NotImplementedError
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Pickle cannot name a class that was made at run time. Like PySCF, it leaves out the integrals."""
+        return _blank, (_lineage(type(self)),), self.__getstate__() | {"_computed": None}  # type: ignore[operator]
+
+
+class _Direct(_Mixin):
+    """Its J and K come from the card. It has no integrals, so methods that need some take libcint's."""
+
+    _builder: DirectBuilder
+
+    def get_jk(
+        self,
+        mol: Mole = None,
+        dm: Any = None,
+        hermi: int = 1,
+        with_j: bool = True,
+        with_k: bool = True,
+        omega: float | None = None,
+    ) -> Any:
+        """The density itself says what its symmetry is, so `hermi` is not needed."""
+        if vars(self).get("_eri") is not None:
+            _log.warning("_eri has been set, so this object uses those integrals and not the accelerator")
+            return super().get_jk(mol, dm, hermi, with_j, with_k, omega)  # type: ignore[misc]
+        dm = self.make_rdm1() if dm is None else dm  # type: ignore[attr-defined]
+        matrices = self._builder.get_jk(self.mol if mol is None else mol, dm, with_j, with_k, omega)
+        self.accelerator_figures = self._builder.figures()
+        return matrices
+
+    def _mix_into(self, derived: Any) -> Any:
+        return attach_builder(derived, self._builder)
+
+
+class _Accelerated(_Mixin):
+    """PySCF's methods take their integrals from `_eri`, and from libcint if that is None.
+
+    So here it never is: reading it computes it.
+    """
+
+    _accelerator: Accelerator
+    _computed: Computed | None = None
 
     @property
     def _inner(self) -> _Accelerated:
@@ -118,31 +174,16 @@ class _Accelerated:
         omega: float | None = None,
     ) -> Any:
         if omega:
-            raise InputError("range-separated exchange is not supported: the accelerator has only 1/r")
+            raise InputError(
+                "range-separated exchange is not supported by designs that store integrals: use arch='fock'"
+            )
         if mol is not None and mol is not self.mol and fingerprint(mol) != fingerprint(self.mol):
             return self.copy().reset(mol).get_jk(mol, dm, hermi, with_j, with_k)  # type: ignore[attr-defined]
         return super().get_jk(mol, dm, hermi, with_j, with_k, omega)  # type: ignore[misc]
 
-    def density_fit(self, *_: Any, **__: Any) -> NoReturn:
-        _refuse_bypass(_BYPASSES["_DFHF"])
-
-    def to_ks(self, *arguments: Any, **keywords: Any) -> Any:
-        return self._handed_on(super().to_ks(*arguments, **keywords))  # type: ignore[misc]
-
-    def to_hf(self) -> Any:
-        return self._handed_on(super().to_hf())  # type: ignore[misc]
-
-    def _handed_on(self, derived: Any) -> Any:
-        """PySCF makes these objects anew, without the mixin."""
-        if not _is_supported(derived):
-            _log.warning("A %s does not use the accelerator", type(derived).__name__)
-            return derived
+    def _mix_into(self, derived: Any) -> Any:
         vars(derived).update(_eri=vars(self).get("_eri"), _computed=self._inner._computed)
         return _mix_in(derived, self._accelerator)
-
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        """Pickle cannot name a class that was made at run time. Like PySCF, it leaves out the integrals."""
-        return _blank, (_lineage(type(self)),), self.__getstate__() | {"_computed": None}  # type: ignore[operator]
 
 
 def _lineage(kind: type) -> Lineage:
@@ -176,19 +217,25 @@ def accelerate(
 
     Its energies, and those of correlated methods on it, are right to `tolerance` hartree: 1e-6, unless `bits`
     is given instead. The integrals are computed when they are first needed, and again for another geometry.
+    With `arch="fock"` none are stored, and the card turns each density into J and K.
     """
     choice = choose_card([engine], xclbin, card, timeout)
-    request = make_request(
-        engine, choice, screening, tolerance, design_options(config, options), is_for_energy=True
+    chosen = design_options(config, options)
+    builder = make_builder(engine, choice, screening, tolerance, chosen) if takes_densities(chosen) else None
+    request = (
+        None if builder else make_request(engine, choice, screening, tolerance, chosen, is_for_energy=True)
     )
     # A second-order solver wraps another object.
     objects = [each for each in (mf, getattr(mf, "_scf", None)) if each is not None]
     for each in objects or [mf]:
-        _require_ordinary(each)
-    accelerator = Accelerator(request)
+        _require_ordinary(each, builder)
+    accelerator = request and Accelerator(request)
     for each in objects:
         vars(each).update(_eri=None, _computed=None, accelerator_figures=None)
-        _mix_in(each, accelerator)
+        if accelerator:
+            _mix_in(each, accelerator)
+        elif builder:
+            attach_builder(each, builder)
     if mf.converged:
         # Correlated methods add to this energy, so it must come from the same integrals as theirs.
         mf.e_tot = mf.energy_tot()
@@ -201,12 +248,15 @@ def _is_supported(mf: Any) -> bool:
     return isinstance(mf, solvers.hf.RHF | solvers.uhf.UHF)
 
 
-def _require_ordinary(mf: Any) -> None:
+def _require_ordinary(mf: Any, builder: DirectBuilder | None) -> None:
     """The object must use the plain Coulomb integrals of its molecule, since those are what it will get."""
     if not _is_supported(mf):
         raise InputError(f"a {type(mf).__name__} is not a restricted or unrestricted PySCF SCF object")
-    mole_shells(mf.mol)
     _require_no_bypass(type(mf))
+    if builder:
+        builder.require_molecule(mf.mol)
+    else:
+        mole_shells(mf.mol)
     if getattr(mf, "with_df", None) is not None:
         _refuse_bypass(_BYPASSES["_DFHF"])
     if vars(mf).get("_eri") is not None and not _are_pyscfs(vars(mf)["_eri"], mf.mol):
@@ -231,4 +281,18 @@ def _are_pyscfs(eri: Any, mol: Mole) -> bool:
 def _mix_in(mf: Any, accelerator: Accelerator) -> Any:
     # Coupled cluster reads the flag before it asks for the integrals.
     mf._accelerator, mf.mol.incore_anyway = accelerator, True
-    return mf if isinstance(mf, _Accelerated) else import_pyscf().lib.set_class(mf, (_Accelerated, type(mf)))
+    return _with_mixin(mf, _Accelerated)
+
+
+def attach_builder(mf: Any, builder: DirectBuilder) -> Any:
+    mf._builder = builder
+    return _with_mixin(mf, _Direct)
+
+
+def _with_mixin(mf: Any, mixin: type[_Mixin]) -> Any:
+    """It takes the place of the other mixin, if the object has been accelerated in that way before."""
+    lib = import_pyscf().lib
+    for other in {_Accelerated, _Direct} - {mixin}:
+        if isinstance(mf, other):
+            mf.__class__ = lib.drop_class(type(mf), other)
+    return mf if isinstance(mf, mixin) else lib.set_class(mf, (mixin, type(mf)))

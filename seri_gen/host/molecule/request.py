@@ -6,6 +6,8 @@ import numbers
 from dataclasses import dataclass
 
 from seri_gen.errors import InputError
+from seri_gen.host.densities import DEFAULT_THRESHOLD
+from seri_gen.host.molecule.direct import DirectBuilder
 from seri_gen.host.molecule.runner import MoleculeRunner
 from seri_gen.host.runtime.card_choice import CardChoice
 from seri_gen.plan.options import DesignOptions
@@ -47,6 +49,20 @@ def make_request(
     if is_for_energy and tolerance is None and options.bits is None:
         tolerance = DEFAULT_TOLERANCE
     return Request(engine, options, screening, tolerance, choice)
+
+
+def make_builder(
+    engine: str,
+    choice: CardChoice | None,
+    screening: float | None,
+    tolerance: float | None,
+    options: DesignOptions,
+) -> DirectBuilder:
+    """For a design that gives J and K. Its screening follows the tolerance, unless one is given."""
+    _require_hartree("screening", screening, 0, 1e-3)
+    _require_hartree("tolerance", tolerance, *_TOLERANCES)
+    following = DEFAULT_THRESHOLD * (tolerance or DEFAULT_TOLERANCE) / DEFAULT_TOLERANCE
+    return DirectBuilder(engine, options, choice, following if screening is None else screening)
 
 
 def _require_hartree(name: str, value: object, low: float, high: float) -> None:

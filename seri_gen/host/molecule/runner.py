@@ -35,6 +35,10 @@ class MoleculeRunner:
             raise InputError("a whole molecule needs contracted designs")
         self.engine, self.options = engine, options.replace(contracted=True)
         self._architecture = architecture_for(None, self.options)
+        if "integrals" not in workloads_of(self._architecture.name):
+            raise InputError(
+                f"{self._architecture.title} gives J and K, and no integrals: choose another arch"
+            )
         self._architecture.require_applicable(self.options)
         self._workload: type[PairIntegrals] = workloads_of(self._architecture.name)["integrals"]
         self.device, self.mhz = options.load_device(), options.mhz or DEFAULT_MHZ

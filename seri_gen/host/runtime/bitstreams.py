@@ -44,15 +44,17 @@ def find_bitstreams(
     *,
     bits: int | None = None,
     device: Device | None = None,
+    least: DesignOptions | None = None,
 ) -> list[Bitstream]:
     """One for each subject, from an export that contradicts none of `options`.
 
     Among several, the narrowest with at least `bits` wins, or else the widest; and then the first by name.
-    `device` stands in for the one that the options name.
+    `device` stands in for the one that the options name. An export must reach the numbers that only `least`
+    sets, and may exceed them.
     """
     architecture.require_applicable(options)
     device = device or options.load_device()
-    wanted = _Wanted(choice.xclbin, architecture, options, device, bits)
+    wanted = _Wanted(choice.xclbin, architecture, options, device, bits, least or options)
     chosen = [wanted.best(subject) for subject in subjects]
     if missing := {s: e for s, e in zip(subjects, chosen, strict=True) if e is None or e.xclbin is None}:
         raise InputError(wanted.advice(missing))
@@ -79,10 +81,17 @@ class _Wanted:
     """Holds the exports at `path` against a request."""
 
     def __init__(
-        self, path: Path, architecture: Architecture, options: DesignOptions, device: Device, bits: int | None
+        self,
+        path: Path,
+        architecture: Architecture,
+        options: DesignOptions,
+        device: Device,
+        bits: int | None,
+        least: DesignOptions,
     ) -> None:
         self._path, self._architecture, self._options, self._bits = path, architecture, options, bits
         self._given = {**options.given, **({"device": device.name} if options.device else {})}
+        self._least = {name: value for name, value in least.given.items() if name not in options.given}
         self._exports = exports_at(path)
         usable = (export for export in self._exports if export.xclbin and not self._contradictions(export))
         if len(devices := sorted({export.description.options.device for export in usable})) > 1:
@@ -112,6 +121,10 @@ class _Wanted:
             f"{name} {built[name]}, not {value}"
             for name, value in self._given.items()
             if name in built and built[name] != value
+        ] + [
+            f"{name} {built[name]}, less than {value}"
+            for name, value in self._least.items()
+            if built[name] < value
         ]
 
     def advice(self, missing: dict[Subject, Export | None]) -> str:
@@ -149,8 +162,12 @@ class _Wanted:
     def _flags(self, subject: Subject) -> list[str]:
         architecture = self._architecture
         words = [QuartetClass.parse(subject).canonical.name] if architecture.is_per_class else []
-        words += [] if architecture.arch else [architecture.name]
-        for name, value in {**({"bits": self._bits} if self._bits else {}), **self._options.given}.items():
+        words += [architecture.name] if architecture.is_named else []
+        for name, value in {
+            **({"bits": self._bits} if self._bits else {}),
+            **self._least,
+            **self._options.given,
+        }.items():
             flag = name.replace("_", "-")
             if isinstance(value, bool):
                 words.append(f"--{flag}" if value else f"--no-{flag}")

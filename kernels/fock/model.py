@@ -1,0 +1,225 @@
+"""The bit-exact model of a lane. It reads the same words as the hardware."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import threading
+
+import numpy as np
+from amaranth.lib.data import StructLayout
+from numba import njit
+
+from seri_gen.chem.quartet_class import shell_size
+from seri_gen.kernels.arith.fixed import outgrows, rounded_product, rounded_summand
+from seri_gen.kernels.arith.formats import Bits
+from seri_gen.kernels.dataflow.graph import Function, Node
+from seri_gen.kernels.dataflow.program import Program
+from seri_gen.kernels.fock.formulas import (
+    COVARIANCES,
+    PLANE,
+    RECUR,
+    SUMMAND,
+    coefficient_function,
+    new_graph,
+    root_function,
+)
+from seri_gen.kernels.fock.geometry import DROPPED_BITS, INTEGRAL_BITS, NEVER, SUM_BITS, WORD, Geometry, Role
+from seri_gen.kernels.fock.microcode import Momenta, Powers, components, operations
+from seri_gen.kernels.fock.screening import FIRST, SECOND, Screen, list_terms
+from seri_gen.kernels.fock.words import (
+    CHARGE,
+    ELEMENT,
+    HEADER,
+    NOTE,
+    OFFSETS,
+    PRIMITIVE_WORDS,
+    SETTINGS,
+    Covariance,
+    Factor,
+    Target,
+    unpack,
+    word_count,
+)
+from seri_gen.kernels.memory.mover import COMMAND, OVERFLOW, Operation
+from seri_gen.kernels.rys.pair_terms import AXES
+from seri_gen.kernels.rys.rr import WEIGHTED_AXIS
+
+#: The model takes about so many terms of integrals at a time, and at most so many terms.
+_CHUNK_INTEGRALS, _CHUNK_TERMS = 1 << 18, 1 << 12
+_AB, _AC, _AD, _BC, _BD, _CD = map(int, Role)
+_recording = threading.Lock()
+
+
+def _integral_function(momenta: Momenta) -> Function:
+    """From the coefficients of a term to its share of every integral, as the microcode computes it."""
+    g = new_graph()
+    *means, weight = inputs = [g.input(name) for name in coefficient_function().outputs]
+    covariances, one = inputs[-1 - len(COVARIANCES) : -1], g.constant(1)
+
+    def recur(axis: int) -> dict[Powers, Node]:
+        values: dict[Powers, Node] = {}
+        factors = [*means[4 * axis : 4 * axis + 4], one, weight if axis == WEIGHTED_AXIS else one]
+        for result, factor, first, covariance, times, second in operations(momenta):
+            multiple = g.constant(0) if covariance == Covariance.ZERO else times * covariances[covariance]
+            operands = (one, one) if factor == Factor.SEED else (values[first], values[second])
+            values[result] = g.apply(RECUR, factors[factor], operands[0], multiple, operands[1])
+        return values
+
+    by_axis, outputs = [recur(axis) for axis in range(len(AXES))], {}
+    for n, powers in enumerate(itertools.product(*map(components, momenta))):
+        x, y, z = (values[index] for values, index in zip(by_axis, zip(*powers, strict=True), strict=True))
+        outputs[f"integral{n}"] = [g.apply(SUMMAND, g.apply(PLANE, x, y), z)]
+    return Function("integrals", outputs)
+
+
+@functools.cache
+def _term_program(momenta: Momenta, most_roots: int) -> Program:
+    """From the inputs of `root_function`, and then both sides' offsets, to the outputs of the above."""
+    root, coefficients, integrals = (
+        root_function(most_roots),
+        coefficient_function(),
+        _integral_function(momenta),
+    )
+    wanted = Function("coefficients", {name: coefficients.outputs[name] for name in integrals.inputs})
+    program = Program(len(root.inputs) + 2 * len(OFFSETS.members))
+    own, offsets = np.split(program.inputs, [len(root.inputs)])
+    rows = dict(zip(coefficients.inputs, np.vstack([program.record(root, own), offsets]), strict=True))
+    program.outputs = program.record(
+        integrals, program.record(wanted, np.array([rows[name] for name in wanted.inputs]))
+    )
+    return program
+
+
+@njit(cache=True, nogil=True)
+def _gather(
+    bra: Bits, ket: Bits, terms: Bits, range_variance: int, first_choice: int, charge_fields: int
+) -> Bits:
+    """The inputs of `_term_program`, from `[field][row]` of each side."""
+    offset_fields = len(bra) - charge_fields
+    inputs, start = np.empty((2 * len(bra) + 2, terms.shape[1]), np.int64), 2 * charge_fields + 2
+    for side, table in enumerate((bra, ket)):
+        for field in range(len(table)):
+            row = (
+                side * charge_fields + field
+                if field < charge_fields
+                else start + side * offset_fields + field - charge_fields
+            )
+            for n in range(terms.shape[1]):
+                inputs[row, n] = table[field, terms[side, n]]
+    inputs[start - 2], inputs[start - 1] = range_variance, first_choice + terms[2]
+    return inputs
+
+
+@njit(cache=True, nogil=True)
+def _digest(
+    shares: Bits, quartets: Bits, bras: Bits, kets: Bits, sizes: Bits, slots: int, density: Bits, sums: Bits
+) -> bool:
+    """Adds each batch of `shares`, `[integral][term]`, to `sums`, and says whether an integral overflowed."""
+    firsts, ends = np.empty((4, shares.shape[1]), np.int64), np.empty(shares.shape[1] + 1, np.int64)
+    batches, ends[0] = 0, 0
+    for bra, ket, end in quartets:
+        while ends[batches] < end:
+            for shell, number in enumerate(
+                (bras[bra, FIRST], bras[bra, SECOND], kets[ket, FIRST], kets[ket, SECOND])
+            ):
+                firsts[shell, batches] = number * sizes[shell]
+            ends[batches + 1] = min(end, ends[batches] + slots)
+            batches += 1
+
+    running, flags = np.zeros(shares.shape[1] + 1, np.int64), 0
+    for integral, (i, j, k, l) in enumerate(np.ndindex(sizes[0], sizes[1], sizes[2], sizes[3])):
+        for n in range(shares.shape[1]):
+            running[n + 1] = running[n] + rounded_summand(shares[integral, n], INTEGRAL_BITS)
+            flags |= shares[integral, n] >> INTEGRAL_BITS + 2
+        for n in range(batches):
+            value = running[np.uint64(ends[n + 1])] - running[np.uint64(ends[n])]
+            flags |= outgrows(value, INTEGRAL_BITS)
+            # Unsigned indices spare the test for a negative one.
+            a, b = np.uint64(firsts[0, n] + i), np.uint64(firsts[1, n] + j)
+            c, d = np.uint64(firsts[2, n] + k), np.uint64(firsts[3, n] + l)
+            sums[_AB, a, b] += rounded_product(value, density[_CD, c, d], DROPPED_BITS)
+            sums[_AC, a, c] += rounded_product(value, density[_BD, b, d], DROPPED_BITS)
+            sums[_AD, a, d] += rounded_product(value, density[_BC, b, c], DROPPED_BITS)
+            sums[_BC, b, c] += rounded_product(value, density[_AD, a, d], DROPPED_BITS)
+            sums[_BD, b, d] += rounded_product(value, density[_AC, a, c], DROPPED_BITS)
+            sums[_CD, c, d] += rounded_product(value, density[_AB, a, b], DROPPED_BITS)
+    return flags != 0
+
+
+class LaneModel:
+    """The memories of a lane, and what each command does to them."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self._geometry, self._has_overflowed = geometry, False
+        self._density, self._sums = np.zeros((2, len(Role), geometry.tile, geometry.tile), np.int64)
+        self._levels = np.full((len(Role), geometry.tile_shells, geometry.tile_shells), NEVER)
+        #: For the bra and the ket: `[pair][field]`, and `[field][row]`.
+        self._headers, self._primitives = dict[int, Bits](), dict[int, Bits]()
+
+    def run(self, stream: Bits) -> Bits:
+        """The words that leave for those that come in."""
+        position, drained = 0, [stream[:0]]
+        while position < len(stream):
+            command = _fields(COMMAND, stream[position : position + 1])
+            sent = command["words"] * (command["operation"] == Operation.SEND)
+            drained.append(self.execute(command, stream[position + 1 : position + 1 + sent]))
+            position += 1 + sent
+        return np.concatenate(drained)
+
+    def execute(self, command: dict[str, int], words: Bits) -> Bits:
+        """`words` are those of a SEND. Returns those of an ADD."""
+        note = _fields(NOTE, np.array([command["note"]]))
+        role, rows = note["role"], note["last_row"] + 1
+        if command["operation"] == Operation.ADD:
+            block = self._sums[role, :rows, : command["words"] // rows]
+            drained, block[:] = block.T.flatten(), 0
+            return np.full_like(drained, OVERFLOW) if self._has_overflowed else drained
+        match note["target"]:
+            case Target.CLEAR:
+                self._sums[:], self._has_overflowed = 0, False
+            case Target.HEADERS:
+                self._headers[note["is_ket"]] = np.column_stack(list(unpack(HEADER, words).values()))
+            case Target.PRIMITIVES:
+                charges, offsets = np.hsplit(words.reshape(-1, PRIMITIVE_WORDS), [word_count(CHARGE)])
+                fields = unpack(CHARGE, charges.copy()) | unpack(OFFSETS, offsets.copy())
+                self._primitives[note["is_ket"]] = np.array(list(fields.values()))
+            case Target.DENSITY:
+                elements = unpack(ELEMENT, words)
+                self._density[role, :rows, : len(words) // rows] = elements["value"].reshape(-1, rows).T
+                self._levels[role, elements["row_shell"], elements["column_shell"]] = elements["level"]
+            case Target.SETTINGS:
+                self._run(_fields(SETTINGS, words))
+        return words[:0]
+
+    def _run(self, settings: dict[str, int]) -> None:
+        momenta = tuple(settings[f"momentum{n}"] for n in range(4))
+        with _recording:
+            program = _term_program(momenta, self._geometry.most_roots)
+        screen, sizes = (
+            Screen(*(settings[name] for name in Screen._fields)),
+            np.array([*map(shell_size, momenta)]),
+        )
+        headers, tables = (self._headers[0], self._headers[1]), (self._primitives[0], self._primitives[1])
+        bra, ket, most = (
+            screen.first_bra,
+            0,
+            int(np.clip(_CHUNK_INTEGRALS // sizes.prod(), 256, _CHUNK_TERMS)),
+        )
+        while bra <= screen.last_bra:
+            terms, quartets, bra, ket = list_terms(*headers, tuple(self._levels), screen, bra, ket, most)
+            if not len(quartets):
+                continue
+            inputs = _gather(
+                *tables, terms, settings["range_variance"], settings["first_choice"], len(CHARGE.members)
+            )
+            inputs[list(CHARGE.members).index("prefactor")] -= terms[3] << WORD.fraction_bits
+            shares = program.run(inputs)
+            self._has_overflowed |= _digest(
+                shares, quartets, *headers, sizes, self._geometry.slots, self._density, self._sums
+            )
+        self._has_overflowed |= bool(outgrows(self._sums, SUM_BITS - 1).any())
+
+
+def _fields(layout: StructLayout, words: Bits) -> dict[str, int]:
+    return {name: int(values[0]) for name, values in unpack(layout, words).items()}

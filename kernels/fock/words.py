@@ -1,0 +1,174 @@
+"""What the host sends a lane, as layouts of 64-bit words. docs/fock.md explains their use."""
+
+from __future__ import annotations
+
+import enum
+
+import numpy as np
+from amaranth import signed
+from amaranth.lib.data import ArrayLayout, StructLayout
+from numpy.typing import ArrayLike
+
+from seri_gen.kernels.arith.formats import Bits
+from seri_gen.kernels.blocks.logic import ceil_div
+from seri_gen.kernels.fock.geometry import (
+    CENTER,
+    DENSITY_BITS,
+    LEVEL_BITS,
+    OFFSET,
+    PRIMITIVES,
+    TRIPLE,
+    WORD,
+    Role,
+)
+from seri_gen.kernels.rys.pair_terms import AXES
+
+#: That of all the layouts here. design.json records it.
+FORMAT_VERSION = 1
+WORD_BITS = 64
+#: These fit the largest geometry, so that all bitstreams share one format.
+SHELL_BITS, FUNCTION_BITS, ROW_BITS, HOME_BITS = 5, 6, 11, 11
+VALUE_BITS, OPERATION_BITS, AGE_BITS, BRA_STEP_BITS, KET_STEP_BITS = 9, 10, 4, 6, 7
+_COMPONENT_BITS, _MOMENTUM_BITS, _LIMIT = 4, 2, signed(LEVEL_BITS + 2)
+
+
+class Target(enum.IntEnum):
+    """Where the words of a SEND go. The last word of SETTINGS starts a run, and CLEAR has no words."""
+
+    CLEAR, SETTINGS, OPERATIONS, BRA_STEPS, KET_STEPS, HEADERS, PRIMITIVES, DENSITY = range(8)
+
+
+#: The note of a command. An ADD's names a block, as DENSITY's does. Blocks come a column at a time.
+#: `row_momentum` cuts the rows into triples, and is zero for a role with one bank.
+NOTE = StructLayout(
+    {"target": 3, "is_ket": 1, "role": 3, "row_momentum": _MOMENTUM_BITS, "last_row": FUNCTION_BITS}
+)
+
+#: A pair: the levels of its primitives, its shells in their tiles, and its first row of primitives.
+#: The host keeps a quartet of two pairs with the same `home`, unless that is zero.
+HEADER = StructLayout(
+    {f"level{n}": LEVEL_BITS for n in range(PRIMITIVES)}
+    | {"first_shell": SHELL_BITS, "second_shell": SHELL_BITS, "row": ROW_BITS, "home": HOME_BITS}
+)
+#: A primitive pair has these two parts, which are read at different times. The variance is 1/2ζ.
+CHARGE = StructLayout(
+    {"variance": WORD.width, "prefactor": WORD.width} | {f"center_{axis}": CENTER.width for axis in AXES}
+)
+OFFSETS = StructLayout({f"{shell}_{axis}": OFFSET.width for shell in ("first", "second") for axis in AXES})
+
+#: An element of the density, with the level and the place of its block of shells.
+ELEMENT = StructLayout(
+    {"value": signed(DENSITY_BITS), "level": LEVEL_BITS, "row_shell": SHELL_BITS, "column_shell": SHELL_BITS}
+)
+
+
+class Factor(enum.IntEnum):
+    """What an operation multiplies its first value by. A SEED reads no value, and NONE writes none."""
+
+    MEAN_A, MEAN_B, MEAN_C, MEAN_D, ONE, SEED, NONE = range(7)
+
+
+class Covariance(enum.IntEnum):
+    """What it multiplies its second value by."""
+
+    B00, B10, B01, ZERO = range(4)
+
+
+#: result = factor · first + covariance · second, for the batch that came `age` periods ago.
+OPERATION = StructLayout(
+    dict.fromkeys(("first", "second", "result"), VALUE_BITS)
+    | {"age": AGE_BITS, "factor": 3, "covariance": 2, "is_doubled": 1}
+)
+#: Integral n of a triple takes its `own` value from axis n, and the `other` from the remaining axes.
+BRA_STEP = StructLayout(
+    {f"{kind}_{axis}": VALUE_BITS - 1 for kind in ("own", "other") for axis in AXES}
+    | {"a": _COMPONENT_BITS, "b": _COMPONENT_BITS, "is_single": 1}
+)
+KET_STEP = StructLayout(dict.fromkeys(AXES, VALUE_BITS) | {"c": _COMPONENT_BITS, "d": _COMPONENT_BITS})
+
+SETTINGS = StructLayout(
+    {
+        "first_bra": ROW_BITS,
+        "last_bra": ROW_BITS,
+        "last_ket": ROW_BITS,
+        # Both sides are the same segment, so a bra's last ket is itself.
+        "is_triangle": 1,
+        "skips_homes": 1,
+        # The most that the levels of a bra, a ket and a block of the density may add up to.
+        "coulomb_limit": _LIMIT,
+        "exchange_limit": _LIMIT,
+        # No block of the density saves two pairs whose levels add up to more.
+        "reach": LEVEL_BITS,
+        **{f"momentum{n}": _MOMENTUM_BITS for n in range(4)},
+        "roots": 3,
+        "first_choice": 5,
+        "last_phase": 12,
+        "last_operation": OPERATION_BITS,
+        "last_bra_step": BRA_STEP_BITS,
+        "last_ket_step": KET_STEP_BITS,
+        "values": VALUE_BITS,
+        "age": AGE_BITS,
+        # 1/2ω², or zero for the whole of 1/r.
+        "range_variance": WORD.width,
+    }
+)
+
+
+def word_count(layout: StructLayout) -> int:
+    return ceil_div(layout.size, WORD_BITS)
+
+
+PRIMITIVE_WORDS = word_count(CHARGE) + word_count(OFFSETS)
+
+#: Within a lane: an access to one of its memories. Each field after `bank` is a strobe.
+ACCESS = StructLayout(
+    {
+        "word": WORD_BITS,
+        "address": 2 * FUNCTION_BITS,
+        "bank": range(TRIPLE),
+        "operation": 1,
+        "bra_step": 1,
+        "ket_step": 1,
+        "header": 1,
+        "primitive": ArrayLayout(1, PRIMITIVE_WORDS),
+        "density": ArrayLayout(1, len(Role)),
+        "drain": ArrayLayout(1, len(Role)),
+        "clear": 1,
+    }
+)
+#: Within a lane: a quartet's shells, in their tiles.
+SHELLS = ArrayLayout(SHELL_BITS, 4)
+
+
+def pack(layout: StructLayout, **fields: ArrayLike) -> Bits:
+    """`[item][word]`. Fields that are left out are zero. One that does not fit raises ValueError."""
+    values = dict(zip(fields, np.broadcast_arrays(*map(np.atleast_1d, fields.values())), strict=True))
+    words = np.zeros((len(next(iter(values.values()))), word_count(layout)), np.uint64)
+    for name, value in values.items():
+        field = layout[name]
+        lowest = -(1 << field.width - 1) if getattr(field.shape, "signed", False) else 0
+        if value.size and not lowest <= value.min() <= value.max() < lowest + (1 << field.width):
+            raise ValueError(f"{name} does not fit its {field.width} bits")
+        bits = (value.astype(np.int64) & (1 << field.width) - 1).view(np.uint64)
+        word, shift = divmod(field.offset, WORD_BITS)
+        words[:, word] |= bits << np.uint64(shift)
+        if shift + field.width > WORD_BITS:
+            words[:, word + 1] |= bits >> np.uint64(WORD_BITS - shift)
+    return words.view(np.int64)
+
+
+def unpack(layout: StructLayout, words: Bits) -> dict[str, Bits]:
+    """The inverse of `pack`."""
+    unsigned, fields = words.reshape(-1, word_count(layout)).view(np.uint64), {}
+    for name, field in layout:
+        word, shift = divmod(field.offset, WORD_BITS)
+        bits = unsigned[:, word] >> np.uint64(shift)
+        if shift + field.width > WORD_BITS:
+            bits |= unsigned[:, word + 1] << np.uint64(WORD_BITS - shift)
+        spare = WORD_BITS - field.width
+        top = bits << np.uint64(spare)
+        is_signed = getattr(field.shape, "signed", False)
+        fields[str(name)] = (
+            top.view(np.int64) >> spare if is_signed else (top >> np.uint64(spare)).view(np.int64)
+        )
+    return fields
