@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import bisect
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,36 @@ from seri_gen.kernels.arith.formats import Bits
 
 Buffer = NDArray[np.uint8]
 Result = TypeVar("Result")
+
+
+class Part(NamedTuple):
+    """Bytes of an updated buffer. Parts with the same name hold the same, and the design only reads them."""
+
+    start: int
+    stop: int
+    name: Hashable = None
+
+
+class Holdings:
+    """The named parts that a buffer on a card still holds from earlier launches."""
+
+    def __init__(self) -> None:
+        self._held: set[Part] = set()
+
+    def to_send(self, parts: Sequence[Part]) -> list[slice]:
+        """What must be sent of `parts`, which ascend. From then on they count as held."""
+        spans: list[slice] = []
+        for start, stop, _ in (part for part in parts if part not in self._held and part.start < part.stop):
+            follows = bool(spans) and spans[-1].stop == start
+            spans.append(slice(spans.pop().start if follows else start, stop))
+        stops = [span.stop for span in spans]
+
+        def is_spared(part: Part) -> bool:
+            after = bisect.bisect_right(stops, part.start)
+            return after == len(spans) or part.stop <= spans[after].start
+
+        self._held = {*filter(is_spared, self._held), *(part for part in parts if part.name is not None)}
+        return spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +64,8 @@ class Launch:
     items_per_result: int = 1
     #: What each updated buffer holds at the start, whole. No card changes these arrays.
     contents: Sequence[Buffer] = ()
+    #: For a design that `keeps_buffers`: all that matters of each of those.
+    parts: Sequence[Sequence[Part]] = ()
 
 
 class Job(ABC, Generic[Result]):
@@ -40,6 +73,9 @@ class Job(ABC, Generic[Result]):
 
     Of an updated buffer, `results` and `buffers` deal only with the end that is read back.
     """
+
+    #: A large object that many jobs share, and that a distant card's host should be sent only once.
+    tables: object = None
 
     @abstractmethod
     def launch(self) -> Launch: ...

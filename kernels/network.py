@@ -243,6 +243,11 @@ class Design(ABC):
         offsets |= {master.name: int(master.pointer_offset) for master in self.masters}
         return dict(sorted(offsets.items(), key=lambda item: item[1]))
 
+    @property
+    def keeps_buffers(self) -> bool:
+        """All its buffers are updated ones, and stay on the card, so a launch sends only what is new."""
+        return False
+
     def uploads(self, launch: Launch) -> dict[Port, Buffer]:
         """What the host puts into each input buffer and each updated one, before the start."""
         inputs = zip((port for port in self.buffers if not port.is_output), launch.inputs, strict=True)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from seri_gen.host.inputs import molecule_quartets
     from seri_gen.host.molecule.bridge import accelerate, eri_tensor
     from seri_gen.host.molecule.configuration_interaction import ci
+    from seri_gen.host.molecule.estimation import estimate
     from seri_gen.host.molecule.files import store_integrals
     from seri_gen.host.molecule.hartree_fock import scf
     from seri_gen.host.molecule.integrals import load_integrals, molecule_integrals
@@ -51,6 +52,7 @@ _HOMES = {
     "compress_file": "codec.writer",
     "decompress": "codec.reader",
     "eri_tensor": "host.molecule.bridge",
+    "estimate": "host.molecule.estimation",
     "generate": "export.project",
     "load_integrals": "host.molecule.integrals",
     "load_quartets": "chem.quartets",
@@ -80,6 +82,7 @@ __all__ = [
     "compress_file",
     "decompress",
     "eri_tensor",
+    "estimate",
     "generate",
     "load_integrals",
     "load_quartets",

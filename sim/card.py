@@ -6,6 +6,7 @@ import ctypes
 import enum
 import logging
 import os
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,8 +18,8 @@ from seri_gen.cache import cached_folder, digest
 from seri_gen.errors import CheckError
 from seri_gen.export.verilog import Verilog, design_verilog
 from seri_gen.kernels.control import ControlBit, Register
-from seri_gen.kernels.job import Buffer, Launch
-from seri_gen.kernels.network import Design, Master
+from seri_gen.kernels.job import Buffer, Holdings, Launch
+from seri_gen.kernels.network import Design, Master, Port
 from seri_gen.kernels.top import PROBE
 from seri_gen.plan.base import Plan
 from seri_gen.plan.device import Hbm, bytes_per_cycle, latency_cycles
@@ -159,6 +160,8 @@ class SimulatedCard:
         self._counts = np.zeros(len(self._design.links), LINK_COUNTS)
         self._blocked, self._starved = np.zeros((2, len(self._counts)), np.uint64)
         self._steady_cycles, self._steady_items = 0, 0.0
+        self._buffers: dict[Port, Buffer] = {}
+        self._holdings: defaultdict[Port, Holdings] = defaultdict(Holdings)
         #: The cycles from start to done, summed over the launches.
         self.cycles = 0
         self.reset()
@@ -187,9 +190,18 @@ class SimulatedCard:
         design = self._design
         spans = design.read_back(launch)
         # The harness keeps pointers into these.
-        self._buffers = {port: np.zeros(span.stop, np.uint8) for port, span in spans.items()}
-        for port, data in design.uploads(launch).items():
-            self._buffers[port] = data.copy() if port.is_updated else np.ascontiguousarray(data)
+        earlier, self._buffers = (
+            self._buffers,
+            {port: np.zeros(span.stop, np.uint8) for port, span in spans.items()},
+        )
+        for n, (port, data) in enumerate(design.uploads(launch).items()):
+            if not design.keeps_buffers:
+                self._buffers[port] = data.copy() if port.is_updated else np.ascontiguousarray(data)
+                continue
+            kept = earlier.get(port, data[:0])
+            self._buffers[port] = np.append(kept, np.zeros(max(0, data.nbytes - kept.nbytes), np.uint8))
+            for span in self._holdings[port].to_send(launch.parts[n]):
+                self._buffers[port][span] = data[span]
         for n, master in enumerate(design.masters):
             base, buffer = n * _CHANNEL_STRIDE, self._buffers[master]
             self._library.harness_bind(self._handle, n, base, buffer.ctypes.data, buffer.nbytes)

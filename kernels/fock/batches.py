@@ -9,14 +9,14 @@ from amaranth.lib.wiring import In, Out
 
 from seri_gen.kernels.blocks.block import Block
 from seri_gen.kernels.blocks.logic import lookup, register, split
-from seri_gen.kernels.fock.geometry import PRIMITIVES
+from seri_gen.kernels.fock.geometry import ATOM_BITS, PRIMITIVES
 from seri_gen.kernels.fock.walk import QUARTET
 from seri_gen.kernels.fock.words import ROW_BITS, SETTINGS, SHELLS
 
 #: A term that is not real fills up its batch, and is to have no weight.
 TERM = StructLayout({"bra_row": ROW_BITS, "ket_row": ROW_BITS, "choice": 5, "is_real": 1, "is_diagonal": 1})
 #: A batch that is not real fills a period in which no quartet was at hand.
-BATCH = StructLayout({"shells": SHELLS, "is_real": 1})
+BATCH = StructLayout({"shells": SHELLS, "atom": ATOM_BITS, "is_real": 1})
 
 
 def _lowest_set(bits: Value) -> Value:
@@ -72,7 +72,7 @@ class Batches(Block):
         ticks = Signal(2)
         m.d.sync += ticks.eq(Cat(in_slot[0], ticks))
         m.d.comb += [self.term.eq(register(m, term, "term")), self.tick.eq(ticks[-1])]
-        m.d.comb += self.batch.eq(register(m, Cat(late.shells, late.terms.any()), "batch", 2))
+        m.d.comb += self.batch.eq(register(m, Cat(late.shells, late.atom, late.terms.any()), "batch", 2))
 
     def _pace(self, m: Module, has_terms: Value) -> Value:
         """A bit for each slot, which is high in that cycle of every period."""

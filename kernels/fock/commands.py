@@ -46,12 +46,12 @@ class Interpreter(Block):
             m.d.sync += words.eq(Cat(words[WORD_BITS:], self.access.word))
         m.d.comb += self.settings.eq(words)
 
-        index, column = self._count(m, note, is_decoding, step)
         place, bank = self._cursor(m, note, is_decoding, step)
+        index, column = self._count(m, note, is_decoding, step, bank)
         roles, access = Cat(note.role == role for role in Role), Signal(ACCESS)
         m.d.comb += [
             access.word.eq(word),
-            access.address.eq(Mux(is_add | (note.target == Target.DENSITY), place, index)),
+            access.address.eq(Mux((note.target == Target.DENSITY) & ~note.is_flat, place, index)),
             access.bank.eq(bank),
             access.operation.eq(sent_to(Target.OPERATIONS)),
             access.bra_step.eq(sent_to(Target.BRA_STEPS)),
@@ -98,10 +98,11 @@ class Interpreter(Block):
         m.d.sync += self.start.eq(pulse_after(m, state == State.START, "is_starting"))
         return state == State.DECODE, step
 
-    def _count(self, m: Module, note: View, restart: Value, step: Value) -> tuple[Value, Value]:
+    def _count(self, m: Module, note: View, restart: Value, step: Value, bank: Value) -> tuple[Value, Value]:
         """A word's row in a table, and a bit for its column if the table is of primitives."""
         index = Signal(ACCESS["address"].width, reset_less=True)
         column = Signal(PRIMITIVE_WORDS, reset_less=True)
+        ends_row = column[-1] | (note.target != Target.PRIMITIVES)
         with m.If(restart):
             m.d.sync += [
                 index.eq(Cat(Const(0, exact_log2(self.geometry.segment_rows)), note.is_ket)),
@@ -109,7 +110,7 @@ class Interpreter(Block):
             ]
         with m.Elif(step):
             m.d.sync += [
-                index.eq(index + (column[-1] | (note.target != Target.PRIMITIVES))),
+                index.eq(index + Mux(note.is_flat, bank == TRIPLE - 1, ends_row)),
                 column.eq(column.rotate_left(1)),
             ]
         return index, column

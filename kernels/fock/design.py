@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from seri_gen.errors import require_range
-from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.dataflow.kernel import Kernel
-from seri_gen.kernels.fock.density import RoundedDensity
+from seri_gen.kernels.fock.density import Pass
 from seri_gen.kernels.fock.geometry import Geometry
 from seri_gen.kernels.fock.job import FockJob
 from seri_gen.kernels.fock.lane import FockLane
-from seri_gen.kernels.fock.samples import sample_density, sample_shortfall
+from seri_gen.kernels.fock.samples import exact_result, sample_pass, shortfall
 from seri_gen.kernels.fock.script import Script
 from seri_gen.kernels.fock.words import FORMAT_VERSION
 from seri_gen.kernels.memory.mover import WORD, Mover
@@ -65,20 +66,25 @@ class FockDesign(Design):
     def layout(self) -> dict[str, Any]:
         return {"command_format": FORMAT_VERSION}
 
-    def _job(self, density: RoundedDensity, lanes: int) -> FockJob:
-        return FockJob(
-            Script.balanced(density, lanes, _SAMPLE_LATENCY_CYCLES), range(lanes), _SAMPLE_LATENCY_CYCLES
-        )
+    @property
+    def keeps_buffers(self) -> bool:
+        return True
+
+    def _job(self, source: Pass, lanes: int) -> FockJob:
+        script = Script.balanced(source, lanes, _SAMPLE_LATENCY_CYCLES)
+        return FockJob(script, range(lanes), _SAMPLE_LATENCY_CYCLES)
 
     def sample(self, size: int, seed: int) -> Sample:
-        density = sample_density(self.geometry, size, seed)
-        job = self._job(density, self.inp_par)
-
-        def shortfall(results: Bits) -> str | None:
-            return sample_shortfall(density, job.decode(results))
-
-        return Sample(f"{density.segments.tiling.functions} functions", job, shortfall)
+        source = sample_pass(self.geometry, size, seed)
+        job, result = self._job(source, self.inp_par), "the gradient" if source.is_gradient else "J and K"
+        return Sample(
+            f"{result} of {source.segments.tiling.functions} functions",
+            job,
+            lambda results: shortfall(source.result(job.decode(results)), exact_result(source)),
+        )
 
     def kernel_samples(self, seed: int) -> dict[str, KernelSample]:
-        job = self._job(sample_density(self.geometry, 1, seed), 1)
-        return {LANE: KernelSample(self.make(LANE), [job.shares[0].streams()[0][None]], job.modelled_cycles)}
+        """A build and a gradient."""
+        jobs = [self._job(sample_pass(self.geometry, 1, own), 1) for own in (seed, seed ^ 1)]
+        stream = np.concatenate([job.shares[0].streams()[0] for job in jobs])
+        return {LANE: KernelSample(self.make(LANE), [stream[None]], sum(job.modelled_cycles for job in jobs))}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.data import ArrayLayout, View
 from amaranth.lib.wiring import In, Out
 
@@ -10,7 +10,7 @@ from seri_gen.kernels.arith.fixed import FixedProduct
 from seri_gen.kernels.arith.operator import Unit
 from seri_gen.kernels.blocks.block import Block
 from seri_gen.kernels.blocks.cells import Ram, Select, UltraRam, select_codes
-from seri_gen.kernels.blocks.logic import lookup, register, split
+from seri_gen.kernels.blocks.logic import register, split
 from seri_gen.kernels.fock.geometry import (
     DENSITY_BITS,
     DROPPED_BITS,
@@ -20,72 +20,21 @@ from seri_gen.kernels.fock.geometry import (
     Geometry,
     Role,
 )
+from seri_gen.kernels.fock.pair_density import PairDensity
 from seri_gen.kernels.fock.quadrature import LEAD_CYCLES, STEP
+from seri_gen.kernels.fock.sums import IN_FLIGHT, READ_CYCLES, TileSums
 from seri_gen.kernels.fock.words import ACCESS, ELEMENT
 
 PRODUCT = FixedProduct(INTEGRAL_BITS, DENSITY_BITS, DROPPED_BITS)
-#: A sum is read so many cycles before its addend comes, and so many earlier sums are not yet in memory.
-_READ_CYCLES, _IN_FLIGHT = 2, 3
 #: From a drain's access to its sum.
-DRAIN_CYCLES = 1 + _READ_CYCLES + 1
-
-
-class TileSums(Block):
-    """The sums of a block, in `banks` that share an address. `addends` follow it by two cycles.
-
-    It takes an address in every cycle. A sum that is still on its way to memory is forwarded. A bank that
-    `clears` is set to zero instead, and what it held is on `stored` two cycles later.
-    """
-
-    def __init__(self, banks: int, depth: int, addend_bits: int) -> None:
-        self.banks, self.depth = banks, depth
-        members = {"address": In(range(depth)), "adds": In(1), "clears": In(banks), "is_overflow": Out(1)}
-        members |= {
-            "addends": In(ArrayLayout(signed(addend_bits), banks)),
-            "stored": Out(ArrayLayout(SUM_BITS, banks)),
-        }
-        super().__init__(members, label="tile_sums", parameters=(banks, depth, addend_bits))
-
-    def _ram(self) -> Ram:
-        return UltraRam(SUM_BITS, self.depth)
-
-    def _forwarder(self) -> Select:
-        return Select(SUM_BITS, 1 + _IN_FLIGHT, registered=False)
-
-    def parts(self) -> list[tuple[Block, int]]:
-        return [(self._ram(), self.banks), (self._forwarder(), self.banks)]
-
-    def build(self, m: Module) -> None:
-        addresses, adds = [self.address], Signal(_IN_FLIGHT)
-        for age in range(_IN_FLIGHT):
-            addresses.append(register(m, addresses[-1], f"address{age + 1}"))
-        m.d.sync += adds.eq(Cat(self.adds, adds))
-        hits = register(m, Cat(address == self.address for address in addresses[1:]) & adds, "hits")
-        # The youngest sum for the same address, or else the memory's.
-        source = register(
-            m, lookup(hits, [(n & -n).bit_length() for n in range(1 << _IN_FLIGHT)], 2), "source"
-        )
-        clears = register(m, self.clears, "clears", _READ_CYCLES)
-        writes = Signal(self.banks)
-        m.d.sync += writes.eq(clears | adds[_READ_CYCLES - 1].replicate(self.banks))
-
-        outgrown = []
-        for bank in range(self.banks):
-            sums = [Signal(SUM_BITS, name=f"sum{bank}_{age}", reset_less=True) for age in range(_IN_FLIGHT)]
-            m.submodules[f"ram{bank}"] = ram = self._ram()
-            ram.connect(m, writes[bank], addresses[-1], sums[0], self.address)
-            m.d.comb += self.stored[bank].eq(register(m, ram.read_data, f"stored{bank}"))
-            m.submodules[f"forwarder{bank}"] = forwarder = self._forwarder()
-            forwarder.connect(m, source, [self.stored[bank], *sums])
-            total = Mux(clears[bank], 0, forwarder.o.as_signed() + self.addends[bank])
-            m.d.sync += [own.eq(before) for own, before in zip(sums, [total, *sums], strict=False)]
-            outgrown.append(sums[0][-1] ^ sums[0][-2])
-        # An addend is far smaller than half the range, so no sum can wrap before this has seen it.
-        m.d.sync += self.is_overflow.eq(adds[-1] & Cat(outgrown).any())
+DRAIN_CYCLES = 1 + READ_CYCLES + 1
 
 
 class Digest(Block):
     """Holds a block of the density and of the sums for each role, and takes a step in every cycle.
+
+    For a gradient, a step's integrals are the derivatives by x, y and z. They meet Γ, and are summed for
+    their atom in the three banks of the role AB.
 
     An access that drains a sum puts it on `drained`, `DRAIN_CYCLES` later, and leaves zero in its place.
     """
@@ -94,6 +43,7 @@ class Digest(Block):
         self.geometry = geometry
         members = {
             "access": In(ACCESS),
+            "is_gradient": In(1),
             "step": In(STEP),
             "integrals": In(ArrayLayout(INTEGRAL_BITS, TRIPLE)),
         }
@@ -103,7 +53,7 @@ class Digest(Block):
     @property
     def latency_cycles(self) -> int:
         """From a step's integrals until all of its sums are in memory, and an overflow shows."""
-        return PRODUCT.latency_cycles + (TRIPLE - 1) + _IN_FLIGHT
+        return PRODUCT.latency_cycles + (TRIPLE - 1) + IN_FLIGHT
 
     def _density(self, role: Role) -> Ram:
         return UltraRam(role.banks * DENSITY_BITS, self.geometry.tile**2)
@@ -118,18 +68,20 @@ class Digest(Block):
 
     def parts(self) -> list[tuple[Block, int]]:
         by_role = [(make(role), 1) for role in Role for make in (self._density, self._sums)]
-        return [*by_role, (Unit(PRODUCT), TRIPLE * len(Role)), (self._drain_select(), 1)]
+        return [*by_role, (Unit(PRODUCT), TRIPLE * len(Role)), (PairDensity(), 1), (self._drain_select(), 1)]
 
     def _address(self, functions: View, role: Role) -> Value:
         row, column = (functions[shell][: self.geometry.function_bits] for shell in role.shells)
         return Cat(column, row)
 
     def build(self, m: Module) -> None:
-        densities, access = self._densities(m), self.access
-        steps = [self.step]
-        for age in range(LEAD_CYCLES + PRODUCT.latency_cycles + TRIPLE - 1 - _READ_CYCLES - 1):
+        access, steps = self.access, [self.step]
+        is_gradient = register(m, self.is_gradient, "late_is_gradient")
+        for age in range(LEAD_CYCLES + PRODUCT.latency_cycles + TRIPLE - 1 - READ_CYCLES - 1):
             steps.append(Signal(STEP, name=f"step{age + 1}", reset_less=True))
             m.d.sync += steps[-1].eq(steps[-2])
+        met = Mux(is_gradient, self.step.functions, steps[LEAD_CYCLES - READ_CYCLES].functions)
+        densities = self._densities(m, View(STEP["functions"].shape, met), is_gradient)
         is_accessed = access.clear | access.drain.as_value().any()
 
         overflows, stored, codes = [], [], []
@@ -147,11 +99,14 @@ class Digest(Block):
                 products, step = [register(m, total, f"total_{name}")], steps[-1]
 
             m.submodules[f"sums_{name}"] = sums = self._sums(role)
-            address = Mux(is_accessed, access.address, self._address(step.functions, role))
+            place, adds = self._address(step.functions, role), step.is_real & ~is_gradient
+            if role == Role.AB:
+                place, adds = Mux(is_gradient, step.atom, place), step.is_real
+            address = Mux(is_accessed, access.address, place)
             drains = Cat(access.drain[role] & (access.bank == bank) for bank in range(role.banks))
             m.d.comb += [
                 sums.address.eq(register(m, address, f"address_{name}")),
-                sums.adds.eq(register(m, step.is_real, f"adds_{name}")),
+                sums.adds.eq(register(m, adds, f"adds_{name}")),
                 sums.clears.eq(register(m, drains | access.clear.replicate(role.banks), f"clears_{name}")),
                 sums.addends.eq(Cat(products)),
             ]
@@ -167,7 +122,7 @@ class Digest(Block):
         select.connect(m, register(m, index, "drained_index", DRAIN_CYCLES - 1), stored)
         m.d.comb += self.drained.eq(select.o)
 
-    def _densities(self, m: Module) -> dict[Role, list[Value]]:
+    def _densities(self, m: Module, functions: View, is_gradient: Value) -> dict[Role, list[Value]]:
         """The elements of each role that a step meets, with its integrals."""
         access, elements = self.access, {}
         value = View(ELEMENT, access.word[: ELEMENT.size]).value
@@ -180,9 +135,13 @@ class Digest(Block):
             register(m, access.density.as_value(), "writes"),
             register(m, access.address, "written"),
         )
-        for role in Role:
-            m.submodules[f"density_{role.name.lower()}"] = ram = self._density(role)
-            ram.connect(m, writes[role], address, triple, self._address(self.step.functions, role))
+        rams = {role: self._density(role) for role in Role}
+        for role, ram in rams.items():
+            m.submodules[f"density_{role.name.lower()}"] = ram
+            ram.connect(m, writes[role], address, triple, self._address(functions, role))
             read = register(m, ram.read_data, f"elements_{role.name.lower()}")
             elements[role] = split(read, [DENSITY_BITS] * role.banks)
-        return elements
+        m.submodules.pair_density = pair_density = PairDensity()
+        m.d.comb += pair_density.elements.eq(Cat(elements[role][0] for role in Role))
+        weight = register(m, Mux(is_gradient, pair_density.o, rams[Role.CD].read_data), "weight")
+        return elements | {Role.CD: [weight]}

@@ -10,7 +10,7 @@ from seri_gen.kernels.arith.formats import BINARY32, FloatFormat
 from seri_gen.kernels.arith.inverse_root import InverseRoot
 from seri_gen.kernels.arith.multiply import Multiply
 from seri_gen.kernels.dataflow.graph import Function, Graph
-from seri_gen.kernels.fock.geometry import CENTER, CENTER_FRACTION_BITS, INTEGRAL_BITS, OFFSET, WORD
+from seri_gen.kernels.fock.geometry import CENTER, CENTER_FRACTION_BITS, INTEGRAL_BITS, WORD
 from seri_gen.kernels.fock.words import CHARGE, OFFSETS
 from seri_gen.kernels.rys.curves import any_rule, choice_format
 from seri_gen.kernels.rys.pair_terms import AXES
@@ -26,10 +26,14 @@ RECUR = Dot(((WORD, WORD), (WORD, WORD)), WORD, WORD.precision + _GUARD_BITS)
 PLANE = Multiply(WORD, WORD, WORD)
 SUMMAND = Summand((WORD, WORD), INTEGRAL_BITS + 1)
 
+#: I(0) of the two axes that do not carry the weight. With 1, products would be exact and roundings would
+#: often meet ties, which all go one way. Its square needs no rounding.
+SEED = 1 - 2.0 ** -(WORD.precision // 2)
+
 #: The widest that there is. Between distant pairs its error cancels with that of T.
 _INVERSE_ROOT = InverseRoot(BINARY32, FloatFormat(WORD.exponent_bits, 25))
 #: In the order of `Covariance`.
-COVARIANCES = ("b00", "b10", "b01")
+COVARIANCES = ("b00", "b10", "b01", "lowering")
 
 
 def new_graph() -> Graph:
@@ -53,10 +57,11 @@ def root_function(most_roots: int) -> Function:
 
     variance = g.dot([bra["variance"]], [ket["variance"]], [range_variance], format=_INVERSE_ROOT.source)
     over_width = g.apply(_INVERSE_ROOT, variance)
-    twice_rho = over_width * over_width
-    t2, weight = any_rule(twice_rho * (0.5 * g.dot(*([x, x] for x in pq.values()))), choice, most_roots)
+    # In this order each rounding depends on the distance, and so differs from one pair of atoms to the next.
+    t = over_width * (over_width * (0.5 * g.dot(*([x, x] for x in pq.values()))))
+    t2, weight = any_rule(t, choice, most_roots)
     # Times P − Q, a pull is how far that side's electron is drawn towards the other.
-    strength = twice_rho * t2
+    strength = over_width * over_width * t2
     outputs = {
         "bra_pull": strength * -bra["variance"],
         "ket_pull": strength * ket["variance"],
@@ -75,7 +80,7 @@ def coefficient_function() -> Function:
     """
     g = new_graph()
     root = {name: g.input(name) for name in root_function(_FEWEST_ROOTS).outputs}
-    offsets = {(side, name): g.input(f"{side}_{name}", OFFSET) for side in SIDES for name in OFFSETS.members}
+    offsets = {(side, name): g.input(f"{side}_{name}") for side in SIDES for name in OFFSETS.members}
     outputs = {
         f"mean_{side}_{shell}_{axis}": g.dot(
             [offsets[side, f"{shell}_{axis}"]], [root[f"{side}_pull"], root[f"pq_{axis}"]]
@@ -88,6 +93,7 @@ def coefficient_function() -> Function:
         "b00": root["ket_pull"] * root["bra_variance"],
         "b10": g.dot([root["bra_variance"]], [root["bra_variance"], root["bra_pull"]]),
         "b01": g.dot([root["ket_variance"]], [-root["ket_variance"], root["ket_pull"]]),
+        "lowering": offsets["bra", "lowering"],
         "weight": root["weight"],
     }
     return Function("coefficients", {name: [node] for name, node in outputs.items()})

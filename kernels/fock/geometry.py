@@ -5,17 +5,15 @@ from __future__ import annotations
 import enum
 from dataclasses import dataclass
 
-from amaranth.utils import exact_log2
+from amaranth.utils import ceil_log2, exact_log2
 
-from seri_gen.chem.quartet_class import MAX_MOMENTUM
+from seri_gen.chem.quartet_class import MAX_MOMENTUM, shell_size
 from seri_gen.errors import InputError, require_range
-from seri_gen.kernels.arith.formats import BINARY32, FloatFormat, IntegerFormat
+from seri_gen.kernels.arith.formats import FloatFormat, IntegerFormat
 
 #: A pair's rounding errors recur in all of its integrals, and so multiply whole Coulomb energies.
 #: These are the most bits that two DSPs multiply.
 WORD = FloatFormat(8, 26)
-#: P − A and P − B.
-OFFSET = BINARY32
 #: P is in fixed point, within ±1024 bohr.
 CENTER, CENTER_FRACTION_BITS = IntegerFormat(40), 29
 
@@ -37,6 +35,7 @@ PRIMITIVES = 4
 TRIPLE = 3
 TILES = (16, 32, 64)
 FEWEST_SLOTS, MOST_SLOTS = 2, 6
+ATOM_BITS = 10
 
 
 class Role(enum.IntEnum):
@@ -81,7 +80,23 @@ class Geometry:
 
     @property
     def most_roots(self) -> int:
+        """A derivative needs no more, since four times `max_l` is even."""
         return 2 * self.max_l + 1
+
+    @property
+    def step_bits(self) -> int:
+        """They count the products of two shells' functions."""
+        return ceil_log2(shell_size(self.max_l) ** 2)
+
+    @property
+    def operation_bits(self) -> int:
+        """They count the operations of the longest list, which is a gradient's."""
+        return 9 if self.max_l < MAX_MOMENTUM else 11
+
+    @property
+    def most_atoms(self) -> int:
+        """For a gradient, whose sums take the place of a block of J."""
+        return min(1 << ATOM_BITS, self.tile**2)
 
     @property
     def function_bits(self) -> int:

@@ -1,111 +1,49 @@
-"""A job of the overlay: a share of a build for each lane, in a buffer of its own."""
+"""A job of the overlay: a share of a pass for each lane, in a buffer of its own."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
 
 import numpy as np
 
-from seri_gen.chem.pairs import Indices, runs
 from seri_gen.errors import CheckError
 from seri_gen.kernels.arith.formats import Bits
-from seri_gen.kernels.fock.model import LaneModel
 from seri_gen.kernels.fock.script import Script
-from seri_gen.kernels.fock.words import NOTE, Target, pack, unpack
+from seri_gen.kernels.fock.share import WORD_BYTES, Share, Shelf
 from seri_gen.kernels.job import Buffer, Job, Launch
-from seri_gen.kernels.memory.mover import COMMAND, OVERFLOW, WORD, Operation, encode_commands
+from seri_gen.kernels.memory.mover import OVERFLOW
 
-WORD_BYTES = WORD.bits // 8
 #: Beyond this, the sums of all lanes together could wrap on the host.
 _LARGEST_SUM = 1 << 56
 
 
-class Share:
-    """A lane's buffer: its commands, the words that they send, and last the blocks that they add to."""
-
-    def __init__(self, script: Script, number: int) -> None:
-        self._script, self._commands = script, script.commands(number)
-        is_add, start, words, _ = self._commands
-        # CLEAR comes first and END last.
-        self._addresses, end = np.empty_like(start), len(start) + 2
-        self._blocks = []
-        for chosen in (is_add == 0, is_add == 1):
-            starts, firsts, places = np.unique(start[chosen], return_index=True, return_inverse=True)
-            sizes = words[chosen][firsts]
-            self._addresses[chosen], end = (end + np.cumsum(sizes) - sizes)[places], end + sizes.sum()
-            self._blocks.append((starts, sizes))
-        self.words, self.sum_words = int(end), int(self._blocks[1][1].sum())
-
-    @property
-    def places(self) -> Indices:
-        """Where each of its sums belongs, in J and after that in K."""
-        return runs(*self._blocks[1])
-
-    @cached_property
-    def contents(self) -> Bits:
-        is_add, _, words, note = self._commands
-        listed = encode_commands(
-            np.where(is_add, Operation.ADD, Operation.SEND), self._addresses, words, note
-        )
-        clear = encode_commands(
-            Operation.SEND if len(listed) else Operation.END, 0, 0, pack(NOTE, target=Target.CLEAR)[0]
-        )
-        end, sent = encode_commands([Operation.END], 0, 0, 0), self._script.pool[runs(*self._blocks[0])]
-        return np.concatenate([clear, listed, end, sent, np.zeros(self.sum_words, np.int64)])
-
-    @property
-    def link_beats(self) -> list[int]:
-        """To the lane, and from it."""
-        is_add, _, words, _ = self._commands
-        return [len(words) + bool(len(words)) + int(words[is_add == 0].sum()), int(words[is_add == 1].sum())]
-
-    def streams(self) -> tuple[Bits, Bits]:
-        """The words that go to the lane, and the address to which each of those that come back is added."""
-        contents = self.contents
-        commands = unpack(COMMAND, contents[: len(self._addresses) + bool(len(self._addresses))])
-        is_add, address, words = (
-            commands["operation"] == Operation.ADD,
-            commands["address"],
-            commands["words"],
-        )
-        starts = np.column_stack([np.arange(len(words)), address]).ravel()
-        return contents[runs(starts, np.column_stack([np.ones_like(words), words * ~is_add]).ravel())], runs(
-            address[is_add], words[is_add]
-        )
-
-    def model(self) -> Bits:
-        sent, addresses = self.streams()
-        drained, sums = (
-            LaneModel(self._script.segments.tiling.geometry).run(sent),
-            np.zeros(self.sum_words, np.int64),
-        )
-        np.add.at(sums, addresses - (self.words - self.sum_words), drained)
-        sums[addresses[drained == OVERFLOW] - (self.words - self.sum_words)] = OVERFLOW
-        return sums
+class OverlayOverflowError(CheckError):
+    """The launch itself ended cleanly, so the card can take another."""
 
 
 class FockJob(Job[Bits]):
-    """Some shares of `script`, one for each lane. Its result is the sums of J' and K', block by block.
+    """Some shares of `script`, one for each lane. Its result is the sums of the whole pass.
 
-    They are integers, so they do not depend on how a build is shared out, nor on the order of its parts.
+    They are integers, so they do not depend on how a pass is shared out, nor on the order of its parts.
     """
 
-    def __init__(self, script: Script, numbers: range, latency_cycles: int) -> None:
-        self.script, self.shares = script, [Share(script, number) for number in numbers]
-        self._numbers, self._latency_cycles = numbers, latency_cycles
+    def __init__(
+        self, script: Script, numbers: range, latency_cycles: int, shelves: Sequence[Shelf] = ()
+    ) -> None:
+        self.script, self.tables = script, script.segments
+        self.shares = [
+            Share(script, number, shelves[lane] if shelves else Shelf())
+            for lane, number in enumerate(numbers)
+        ]
+        self.modelled_cycles = int(script.cycles(latency_cycles).total[numbers].max())
         #: The model calls it with the share of the lanes that it has done.
-        self.on_progress: Callable[[float], None] = lambda _: None
-
-    @cached_property
-    def modelled_cycles(self) -> int:
-        return int(self.script.cycles(self._latency_cycles).total[self._numbers].max())
+        self.on_progress: Callable[[float], None] | None = None
 
     @property
     def bytes_sent(self) -> int:
-        return WORD_BYTES * sum(share.words for share in self.shares)
+        return WORD_BYTES * sum(share.sent_words for share in self.shares)
 
     @property
     def bytes_received(self) -> int:
@@ -123,6 +61,7 @@ class FockJob(Job[Bits]):
             # No word moves during a run. Its cycles are only estimated.
             quiet_cycles=2 * self.modelled_cycles,
             contents=[share.contents.view(np.uint8) for share in self.shares],
+            parts=[share.parts for share in self.shares],
         )
 
     def model(self) -> Bits:
@@ -131,7 +70,8 @@ class FockJob(Job[Bits]):
             sums = []
             for own in pool.map(Share.model, self.shares):
                 sums.append(own)
-                self.on_progress(len(sums) / len(self.shares))
+                if self.on_progress:
+                    self.on_progress(len(sums) / len(self.shares))
             return np.concatenate(sums)
         finally:
             pool.shutdown(cancel_futures=True)
@@ -153,9 +93,9 @@ class FockJob(Job[Bits]):
         return None
 
     def decode(self, results: Bits) -> Bits:
-        sums = np.zeros(2 * self.script.segments.tiling.functions**2, np.int64)
+        sums = np.zeros(self.script.runs.source.sum_count, np.int64)
         for lane, (share, own) in enumerate(zip(self.shares, self._by_lane(results), strict=True)):
             if not -_LARGEST_SUM < own.min(initial=0) <= own.max(initial=0) < _LARGEST_SUM:
-                raise CheckError(f"an integral, or a sum of J or K, overflowed in lane {lane} of the overlay")
-            sums[share.places] += own
-        return sums.reshape(2, -1)
+                raise OverlayOverflowError(f"an integral or a sum overflowed in lane {lane} of the overlay")
+            share.add_to(sums, own)
+        return sums

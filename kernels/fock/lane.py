@@ -40,8 +40,8 @@ class FockLane(Kernel):
             "walk": PairWalk(geometry),
             "batches": Batches(geometry.slots),
             "roots": TermRoots(geometry),
-            "recurrences": BatchRecurrences(geometry.slots),
-            "quadrature": BatchQuadrature(geometry.slots),
+            "recurrences": BatchRecurrences(geometry),
+            "quadrature": BatchQuadrature(geometry),
             "digest": Digest(geometry),
             "sums": Fifo(SUM_BITS, 2, NEVER_BLOCK_RAM, reserve=_ACCESS_CYCLES + DRAIN_CYCLES + 1),
         }
@@ -80,6 +80,7 @@ class FockLane(Kernel):
             quadrature.tick.eq(roots.in_slot[-1]),
             quadrature.batch.eq(roots.late_batch),
             quadrature.result.eq(recurrences.result),
+            digest.is_gradient.eq(interpreter.settings.is_gradient),
             digest.step.eq(quadrature.step),
             digest.integrals.eq(quadrature.integrals),
             interpreter.finished.eq(self._finished(m, batches.is_running)),

@@ -19,14 +19,26 @@ from seri_gen.kernels.fock.formulas import (
     COVARIANCES,
     PLANE,
     RECUR,
+    SEED,
+    SIDES,
     SUMMAND,
     coefficient_function,
     new_graph,
     root_function,
 )
-from seri_gen.kernels.fock.geometry import DROPPED_BITS, INTEGRAL_BITS, NEVER, SUM_BITS, WORD, Geometry, Role
-from seri_gen.kernels.fock.microcode import Momenta, Powers, components, operations
-from seri_gen.kernels.fock.screening import FIRST, SECOND, Screen, list_terms
+from seri_gen.kernels.fock.geometry import (
+    DROPPED_BITS,
+    INTEGRAL_BITS,
+    NEVER,
+    SUM_BITS,
+    TRIPLE,
+    WORD,
+    Geometry,
+    Role,
+)
+from seri_gen.kernels.fock.microcode import Kind, Powers, components
+from seri_gen.kernels.fock.pair_density import pair_density
+from seri_gen.kernels.fock.screening import ATOM, FIRST, SECOND, Screen, list_terms
 from seri_gen.kernels.fock.words import (
     CHARGE,
     ELEMENT,
@@ -45,13 +57,14 @@ from seri_gen.kernels.memory.mover import COMMAND, OVERFLOW, Operation
 from seri_gen.kernels.rys.pair_terms import AXES
 from seri_gen.kernels.rys.rr import WEIGHTED_AXIS
 
-#: The model takes about so many terms of integrals at a time, and at most so many terms.
-_CHUNK_INTEGRALS, _CHUNK_TERMS = 1 << 18, 1 << 12
+#: The model takes about so many terms of integrals at a time, and between so many terms.
+_CHUNK_INTEGRALS, _FEWEST_CHUNK_TERMS, _CHUNK_TERMS = 1 << 18, 1 << 7, 1 << 12
+_PREFACTOR = list(CHARGE.members).index("prefactor")
 _AB, _AC, _AD, _BC, _BD, _CD = map(int, Role)
 _recording = threading.Lock()
 
 
-def _integral_function(momenta: Momenta) -> Function:
+def _integral_function(kind: Kind) -> Function:
     """From the coefficients of a term to its share of every integral, as the microcode computes it."""
     g = new_graph()
     *means, weight = inputs = [g.input(name) for name in coefficient_function().outputs]
@@ -59,32 +72,35 @@ def _integral_function(momenta: Momenta) -> Function:
 
     def recur(axis: int) -> dict[Powers, Node]:
         values: dict[Powers, Node] = {}
-        factors = [*means[4 * axis : 4 * axis + 4], one, weight if axis == WEIGHTED_AXIS else one]
-        for result, factor, first, covariance, times, second in operations(momenta):
+        scale, seed = (weight, one) if axis == WEIGHTED_AXIS else (one, g.constant(SEED))
+        factors = [*means[4 * axis : 4 * axis + 4], one, scale]
+        for result, factor, first, covariance, times, second in kind.operations:
             multiple = g.constant(0) if covariance == Covariance.ZERO else times * covariances[covariance]
-            operands = (one, one) if factor == Factor.SEED else (values[first], values[second])
+            operands = (seed, one) if factor == Factor.SEED else (values[first], values[second])
             values[result] = g.apply(RECUR, factors[factor], operands[0], multiple, operands[1])
         return values
 
     by_axis, outputs = [recur(axis) for axis in range(len(AXES))], {}
-    for n, powers in enumerate(itertools.product(*map(components, momenta))):
+    firsts = [powers for triple in kind.triples for powers in triple.components]
+    for n, powers in enumerate(itertools.product(firsts, *map(components, kind.momenta[1:]))):
         x, y, z = (values[index] for values, index in zip(by_axis, zip(*powers, strict=True), strict=True))
         outputs[f"integral{n}"] = [g.apply(SUMMAND, g.apply(PLANE, x, y), z)]
     return Function("integrals", outputs)
 
 
 @functools.cache
-def _term_program(momenta: Momenta, most_roots: int) -> Program:
+def _term_program(kind: Kind, most_roots: int) -> Program:
     """From the inputs of `root_function`, and then both sides' offsets, to the outputs of the above."""
     root, coefficients, integrals = (
         root_function(most_roots),
         coefficient_function(),
-        _integral_function(momenta),
+        _integral_function(kind),
     )
     wanted = Function("coefficients", {name: coefficients.outputs[name] for name in integrals.inputs})
     program = Program(len(root.inputs) + 2 * len(OFFSETS.members))
     own, offsets = np.split(program.inputs, [len(root.inputs)])
-    rows = dict(zip(coefficients.inputs, np.vstack([program.record(root, own), offsets]), strict=True))
+    names = [*root.outputs, *(f"{side}_{name}" for side in SIDES for name in OFFSETS.members)]
+    rows = dict(zip(names, np.vstack([program.record(root, own), offsets]), strict=True))
     program.outputs = program.record(
         integrals, program.record(wanted, np.array([rows[name] for name in wanted.inputs]))
     )
@@ -112,32 +128,47 @@ def _gather(
 
 
 @njit(cache=True, nogil=True)
-def _digest(
-    shares: Bits, quartets: Bits, bras: Bits, kets: Bits, sizes: Bits, slots: int, density: Bits, sums: Bits
-) -> bool:
-    """Adds each batch of `shares`, `[integral][term]`, to `sums`, and says whether an integral overflowed."""
-    firsts, ends = np.empty((4, shares.shape[1]), np.int64), np.empty(shares.shape[1] + 1, np.int64)
-    batches, ends[0] = 0, 0
+def _batches(quartets: Bits, bras: Bits, kets: Bits, sizes: Bits, slots: int) -> tuple[Bits, Bits]:
+    """`[first function of shell a to d, atom][batch]`, and where each batch's terms begin and end."""
+    places, ends, batches = (
+        np.empty((5, quartets[-1, 2]), np.int64),
+        np.zeros(quartets[-1, 2] + 1, np.int64),
+        0,
+    )
     for bra, ket, end in quartets:
         while ends[batches] < end:
             for shell, number in enumerate(
                 (bras[bra, FIRST], bras[bra, SECOND], kets[ket, FIRST], kets[ket, SECOND])
             ):
-                firsts[shell, batches] = number * sizes[shell]
-            ends[batches + 1] = min(end, ends[batches] + slots)
+                places[shell, batches] = number * sizes[shell]
+            places[4, batches], ends[batches + 1] = bras[bra, ATOM], min(end, ends[batches] + slots)
             batches += 1
+    return places, ends[: batches + 1]
 
-    running, flags = np.zeros(shares.shape[1] + 1, np.int64), 0
-    for integral, (i, j, k, l) in enumerate(np.ndindex(sizes[0], sizes[1], sizes[2], sizes[3])):
-        for n in range(shares.shape[1]):
-            running[n + 1] = running[n] + rounded_summand(shares[integral, n], INTEGRAL_BITS)
-            flags |= shares[integral, n] >> INTEGRAL_BITS + 2
-        for n in range(batches):
-            value = running[np.uint64(ends[n + 1])] - running[np.uint64(ends[n])]
-            flags |= outgrows(value, INTEGRAL_BITS)
-            # Unsigned indices spare the test for a negative one.
-            a, b = np.uint64(firsts[0, n] + i), np.uint64(firsts[1, n] + j)
-            c, d = np.uint64(firsts[2, n] + k), np.uint64(firsts[3, n] + l)
+
+@njit(cache=True, nogil=True)
+def _contract(shares: Bits, ends: Bits, running: Bits, integrals: Bits) -> int:
+    """Sums one integral's `shares` over each batch. The result is not zero if any overflowed."""
+    flags = 0
+    for n in range(len(shares)):
+        running[n + 1] = running[n] + rounded_summand(shares[n], INTEGRAL_BITS)
+        flags |= shares[n] >> INTEGRAL_BITS + 2
+    for n in range(len(integrals)):
+        # Unsigned indices spare the test for a negative one.
+        integrals[n] = running[np.uint64(ends[n + 1])] - running[np.uint64(ends[n])]
+        flags |= outgrows(integrals[n], INTEGRAL_BITS)
+    return flags
+
+
+@njit(cache=True, nogil=True)
+def _digest(shares: Bits, places: Bits, ends: Bits, sizes: Bits, density: Bits, sums: Bits) -> bool:
+    """Adds each batch of `shares`, `[integral][term]`, to `sums`, and says whether an integral overflowed."""
+    running, integrals, flags = np.zeros(ends[-1] + 1, np.int64), np.empty(len(ends) - 1, np.int64), 0
+    for number, (i, j, k, l) in enumerate(np.ndindex(sizes[0], sizes[1], sizes[2], sizes[3])):
+        flags |= _contract(shares[number], ends, running, integrals)
+        for n, value in enumerate(integrals):
+            a, b = np.uint64(places[0, n] + i), np.uint64(places[1, n] + j)
+            c, d = np.uint64(places[2, n] + k), np.uint64(places[3, n] + l)
             sums[_AB, a, b] += rounded_product(value, density[_CD, c, d], DROPPED_BITS)
             sums[_AC, a, c] += rounded_product(value, density[_BD, b, d], DROPPED_BITS)
             sums[_AD, a, d] += rounded_product(value, density[_BC, b, c], DROPPED_BITS)
@@ -147,12 +178,39 @@ def _digest(
     return flags != 0
 
 
+@njit(cache=True, nogil=True)
+def _digest_derivatives(
+    shares: Bits, places: Bits, ends: Bits, sizes: Bits, density: Bits, forces: Bits
+) -> bool:
+    """The same for a gradient. `forces` is `[atom][axis]`."""
+    running, integrals, flags = (
+        np.zeros(ends[-1] + 1, np.int64),
+        np.empty((TRIPLE, len(ends) - 1), np.int64),
+        0,
+    )
+    for i in range(sizes[0]):
+        for rest, (j, k, l) in enumerate(np.ndindex(sizes[1], sizes[2], sizes[3])):
+            for axis in range(TRIPLE):
+                number = (TRIPLE * i + axis) * sizes[1] * sizes[2] * sizes[3] + rest
+                flags |= _contract(shares[number], ends, running, integrals[axis])
+            for n in range(integrals.shape[1]):
+                a, b = np.uint64(places[0, n] + i), np.uint64(places[1, n] + j)
+                c, d = np.uint64(places[2, n] + k), np.uint64(places[3, n] + l)
+                with_a = density[_AB, a, b], density[_AC, a, c], density[_AD, a, d]
+                weight = pair_density(*with_a, density[_BC, b, c], density[_BD, b, d], density[_CD, c, d])
+                for axis in range(TRIPLE):
+                    forces[places[4, n], axis] += rounded_product(integrals[axis, n], weight, DROPPED_BITS)
+    return flags != 0
+
+
 class LaneModel:
     """The memories of a lane, and what each command does to them."""
 
     def __init__(self, geometry: Geometry) -> None:
         self._geometry, self._has_overflowed = geometry, False
         self._density, self._sums = np.zeros((2, len(Role), geometry.tile, geometry.tile), np.int64)
+        #: In the hardware these share the memory of the role AB.
+        self._forces = np.zeros((geometry.most_atoms, TRIPLE), np.int64)
         self._levels = np.full((len(Role), geometry.tile_shells, geometry.tile_shells), NEVER)
         #: For the bra and the ket: `[pair][field]`, and `[field][row]`.
         self._headers, self._primitives = dict[int, Bits](), dict[int, Bits]()
@@ -172,12 +230,14 @@ class LaneModel:
         note = _fields(NOTE, np.array([command["note"]]))
         role, rows = note["role"], note["last_row"] + 1
         if command["operation"] == Operation.ADD:
-            block = self._sums[role, :rows, : command["words"] // rows]
+            block = (self._forces.T if note["is_flat"] else self._sums[role])[
+                :rows, : command["words"] // rows
+            ]
             drained, block[:] = block.T.flatten(), 0
             return np.full_like(drained, OVERFLOW) if self._has_overflowed else drained
         match note["target"]:
             case Target.CLEAR:
-                self._sums[:], self._has_overflowed = 0, False
+                self._sums[:], self._forces[:], self._has_overflowed = 0, 0, False
             case Target.HEADERS:
                 self._headers[note["is_ket"]] = np.column_stack(list(unpack(HEADER, words).values()))
             case Target.PRIMITIVES:
@@ -193,32 +253,25 @@ class LaneModel:
         return words[:0]
 
     def _run(self, settings: dict[str, int]) -> None:
-        momenta = tuple(settings[f"momentum{n}"] for n in range(4))
+        kind = Kind(tuple(settings[f"momentum{n}"] for n in range(4)), bool(settings["is_gradient"]))
         with _recording:
-            program = _term_program(momenta, self._geometry.most_roots)
-        screen, sizes = (
-            Screen(*(settings[name] for name in Screen._fields)),
-            np.array([*map(shell_size, momenta)]),
-        )
+            program = _term_program(kind, self._geometry.most_roots)
+        screen = Screen(*(settings[name] for name in Screen._fields))
+        sizes = np.array([*map(shell_size, kind.momenta)])
         headers, tables = (self._headers[0], self._headers[1]), (self._primitives[0], self._primitives[1])
-        bra, ket, most = (
-            screen.first_bra,
-            0,
-            int(np.clip(_CHUNK_INTEGRALS // sizes.prod(), 256, _CHUNK_TERMS)),
-        )
+        digest, sums = (_digest_derivatives, self._forces) if kind.is_gradient else (_digest, self._sums)
+        most = int(np.clip(_CHUNK_INTEGRALS // len(program.outputs), _FEWEST_CHUNK_TERMS, _CHUNK_TERMS))
+        bra, ket = screen.first_bra, 0
         while bra <= screen.last_bra:
             terms, quartets, bra, ket = list_terms(*headers, tuple(self._levels), screen, bra, ket, most)
             if not len(quartets):
                 continue
-            inputs = _gather(
-                *tables, terms, settings["range_variance"], settings["first_choice"], len(CHARGE.members)
-            )
-            inputs[list(CHARGE.members).index("prefactor")] -= terms[3] << WORD.fraction_bits
-            shares = program.run(inputs)
-            self._has_overflowed |= _digest(
-                shares, quartets, *headers, sizes, self._geometry.slots, self._density, self._sums
-            )
-        self._has_overflowed |= bool(outgrows(self._sums, SUM_BITS - 1).any())
+            constants = settings["range_variance"], settings["first_choice"]
+            inputs = _gather(*tables, terms, *constants, len(CHARGE.members))
+            inputs[_PREFACTOR] += settings["gain"] - terms[3] << WORD.fraction_bits
+            batches = _batches(quartets, *headers, sizes, self._geometry.slots)
+            self._has_overflowed |= digest(program.run(inputs), *batches, sizes, self._density, sums)
+        self._has_overflowed |= bool(outgrows(sums, SUM_BITS - 1).any())
 
 
 def _fields(layout: StructLayout, words: Bits) -> dict[str, int]:

@@ -15,16 +15,14 @@ from seri_gen.kernels.blocks.cells import Ram
 from seri_gen.kernels.blocks.logic import lookup, register, split
 from seri_gen.kernels.fock.batches import BATCH
 from seri_gen.kernels.fock.formulas import PLANE, SUMMAND
-from seri_gen.kernels.fock.geometry import INTEGRAL_BITS, TRIPLE, WORD
+from seri_gen.kernels.fock.geometry import ATOM_BITS, INTEGRAL_BITS, TRIPLE, WORD, Geometry
 from seri_gen.kernels.fock.microcode import VALUE_WORDS
 from seri_gen.kernels.fock.recurrence import BATCH_NUMBERS, result_layout, ring_base
 from seri_gen.kernels.fock.words import (
     ACCESS,
     BRA_STEP,
-    BRA_STEP_BITS,
     FUNCTION_BITS,
     KET_STEP,
-    KET_STEP_BITS,
     SETTINGS,
     SHELL_BITS,
     VALUE_BITS,
@@ -32,9 +30,9 @@ from seri_gen.kernels.fock.words import (
 from seri_gen.kernels.rys.pair_terms import AXES
 
 #: A step's functions in their tiles. That of shell a is the first of its triple.
-STEP = StructLayout({"functions": ArrayLayout(FUNCTION_BITS, 4), "is_real": 1})
-#: `step` comes so many cycles before its integrals, in which the density is read.
-LEAD_CYCLES = 2
+STEP = StructLayout({"functions": ArrayLayout(FUNCTION_BITS, 4), "atom": ATOM_BITS, "is_real": 1})
+#: `step` comes so many cycles before its integrals, in which the density is read and Γ is formed.
+LEAD_CYCLES = 7
 _KINDS = ("own", "other")
 #: The cycles of a step in which its table entries, the addresses of its values and the values are at hand.
 _ENTRIES, _ADDRESSES, _VALUES = 1, 3, 5
@@ -46,8 +44,9 @@ class BatchQuadrature(Block):
     Like an operation, a step reads its values 4 cycles after the tick, if it is the first.
     """
 
-    def __init__(self, slots: int) -> None:
-        self.slots, self._sum = slots, FixedSum(slots, INTEGRAL_BITS)
+    def __init__(self, geometry: Geometry) -> None:
+        self.slots = slots = geometry.slots
+        self._step_bits, self._sum = geometry.step_bits, FixedSum(slots, INTEGRAL_BITS)
         members = {
             "settings": In(SETTINGS),
             "access": In(ACCESS),
@@ -57,7 +56,9 @@ class BatchQuadrature(Block):
         }
         members |= {"result": In(result_layout(slots)), "step": Out(STEP), "is_overflow": Out(1)}
         members |= {"integrals": Out(ArrayLayout(INTEGRAL_BITS, TRIPLE))}
-        super().__init__(members, label="batch_quadrature", parameters=(slots, PLANE, SUMMAND, self._sum))
+        super().__init__(
+            members, label="batch_quadrature", parameters=(self._step_bits, PLANE, SUMMAND, self._sum)
+        )
 
     @property
     def latency_cycles(self) -> int:
@@ -66,8 +67,8 @@ class BatchQuadrature(Block):
 
     def _tables(self) -> dict[str, Ram]:
         return {
-            "bra_steps": Ram(BRA_STEP.size, 1 << BRA_STEP_BITS, in_block_ram=False),
-            "ket_steps": Ram(KET_STEP.size, 1 << KET_STEP_BITS, in_block_ram=False),
+            "bra_steps": Ram(BRA_STEP.size, 1 << self._step_bits, in_block_ram=False),
+            "ket_steps": Ram(KET_STEP.size, 1 << self._step_bits, in_block_ram=False),
             "batches": Ram(BATCH.size, BATCH_NUMBERS, in_block_ram=False),
         }
 
@@ -118,12 +119,13 @@ class BatchQuadrature(Block):
             are_real.eq(Cat(is_real, are_real)),
             self.is_overflow.eq(are_real[-1] & Cat(overflows).any()),
         ]
-        m.d.comb += self.step.eq(Cat(register(m, Cat(functions), "functions", wait - 1), are_real[wait - 1]))
+        places = register(m, Cat(functions), "functions", wait - 1), register(m, batch.atom, "atom", wait)
+        m.d.comb += self.step.eq(Cat(*places, are_real[wait - 1]))
 
     def _entries(self, m: Module) -> tuple[View, View, View, Value]:
         """What the tables hold for a step, and whether it is one of a real batch."""
         settings, access, tables = self.settings, self.access, self._tables()
-        bra, ket = Signal(BRA_STEP_BITS, reset_less=True), Signal(KET_STEP_BITS, reset_less=True)
+        bra, ket = (Signal(self._step_bits, name=name, reset_less=True) for name in ("bra", "ket"))
         newest, aged = (
             Signal(exact_log2(BATCH_NUMBERS), name=name, reset_less=True) for name in ("newest", "aged")
         )

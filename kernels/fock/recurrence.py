@@ -8,17 +8,16 @@ from amaranth.lib.wiring import In, Out
 
 from seri_gen.kernels.arith.operator import Unit
 from seri_gen.kernels.blocks.block import Block
-from seri_gen.kernels.blocks.cells import Ram, Select, UltraRam
+from seri_gen.kernels.blocks.cells import Ram, Select
 from seri_gen.kernels.blocks.logic import choose, register, split
-from seri_gen.kernels.fock.formulas import COVARIANCES, RECUR
-from seri_gen.kernels.fock.geometry import WORD
+from seri_gen.kernels.fock.formulas import COVARIANCES, RECUR, SEED
+from seri_gen.kernels.fock.geometry import WORD, Geometry
 from seri_gen.kernels.fock.microcode import OPERAND_CYCLES, RESULT_CYCLES, VALUE_WORDS
 from seri_gen.kernels.fock.roots import COEFFICIENT_BITS
 from seri_gen.kernels.fock.words import (
     ACCESS,
     AGE_BITS,
     OPERATION,
-    OPERATION_BITS,
     SETTINGS,
     VALUE_BITS,
     Covariance,
@@ -29,7 +28,7 @@ from seri_gen.kernels.rys.rr import WEIGHTED_AXIS
 
 #: Batches are numbered modulo this, which is more than any age.
 BATCH_NUMBERS = 2 << AGE_BITS
-_ONE = Const(int(WORD.encode(1.0)), WORD.width)
+_ONE, _SEED = (Const(int(WORD.encode(value)), WORD.width) for value in (1.0, SEED))
 _SHELLS = 4
 
 
@@ -68,13 +67,13 @@ class TermRecurrence(Block):
         *words, weight = split(ram.read_data, [WORD.width] * (COEFFICIENT_BITS // WORD.width))
         operation = self.operation
 
-        chosen = WORD.fields(choose(operation.covariance, words[-len(COVARIANCES) :]))
+        chosen = WORD.fields(choose(operation.covariance[:-1], words[-len(COVARIANCES) :]))
         exponent = (chosen.exponent + (operation.is_doubled & ~chosen.exponent[2:].all()))[
             : WORD.exponent_bits
         ]
         multiple = Cat(chosen.significand[:-1], exponent, chosen.sign)
         covariance = register(
-            m, Mux(operation.covariance == Covariance.ZERO, 0, multiple), "covariance", OPERAND_CYCLES
+            m, Mux(operation.covariance >= Covariance.ZERO, 0, multiple), "covariance", OPERAND_CYCLES
         )
 
         firsts, seconds = (split(values, [WORD.width] * len(AXES)) for values in (self.first, self.second))
@@ -83,9 +82,10 @@ class TermRecurrence(Block):
             mean.connect(m, operation.factor[:2], words[_SHELLS * n : _SHELLS * (n + 1)])
             factor = Mux(operation.factor >= Factor.ONE, _ONE, mean.o)
             factor = Mux(self.is_seed, weight, factor) if n == WEIGHTED_AXIS else factor
+            seed = _ONE if n == WEIGHTED_AXIS else _SEED
             operands = [
                 register(m, factor, f"factor_{axis}", OPERAND_CYCLES),
-                register(m, Mux(self.is_seed, _ONE, firsts[n]), f"first_{axis}", OPERAND_CYCLES),
+                register(m, Mux(self.is_seed, seed, firsts[n]), f"first_{axis}", OPERAND_CYCLES),
                 covariance,
                 register(m, Mux(self.is_seed, _ONE, seconds[n]), f"second_{axis}", OPERAND_CYCLES),
             ]
@@ -99,18 +99,19 @@ class BatchRecurrences(Block):
     Batches follow one another around a ring of values, which `result` also writes for the quadrature.
     """
 
-    def __init__(self, slots: int) -> None:
-        self.slots = slots
+    def __init__(self, geometry: Geometry) -> None:
+        self.slots = slots = geometry.slots
+        self._operation_count = 1 << geometry.operation_bits
         members = {"settings": In(SETTINGS), "access": In(ACCESS), "start": In(1)}
         members |= {
             "coefficients": In(COEFFICIENT_BITS),
             "in_slot": In(slots),
             "result": Out(result_layout(slots)),
         }
-        super().__init__(members, label="batch_recurrences", parameters=(slots, RECUR))
+        super().__init__(members, label="batch_recurrences", parameters=(slots, self._operation_count, RECUR))
 
     def _operations(self) -> Ram:
-        return UltraRam(OPERATION.size, 1 << OPERATION_BITS)
+        return Ram(OPERATION.size, self._operation_count, in_block_ram=True)
 
     def _ring(self) -> Ram:
         return Ram(self.slots * len(AXES) * WORD.width, VALUE_WORDS, in_block_ram=True)
@@ -119,16 +120,16 @@ class BatchRecurrences(Block):
         return [(self._operations(), 1), (self._ring(), 2), (TermRecurrence(), self.slots)]
 
     def _fetch(self, m: Module, tick: Value) -> tuple[View, Value]:
-        """The operation and whether there is one, three cycles after `tick` for the first."""
-        phase, is_listed = Signal(OPERATION_BITS, reset_less=True), Signal()
+        """The operation and whether there is one, three cycles after `tick` at the earliest."""
+        phase, is_listed = Signal.like(self.settings.first_operation, reset_less=True), Signal()
         m.d.sync += [
-            phase.eq(Mux(tick, 0, phase + 1)),
+            phase.eq(Mux(tick, self.settings.first_operation, phase + 1)),
             is_listed.eq(tick | (is_listed & (phase != self.settings.last_operation))),
         ]
         m.submodules.operations = ram = self._operations()
         ram.connect(m, self.access.operation, self.access.address, self.access.word, phase)
         return View(OPERATION, register(m, ram.read_data, "operation")), register(
-            m, is_listed, "is_fetched", 2
+            m, is_listed & (phase >= 0), "is_fetched", 2
         )
 
     def build(self, m: Module) -> None:

@@ -15,7 +15,15 @@ from seri_gen.kernels.dataflow.schedule import schedule
 from seri_gen.kernels.fock.batches import BATCH, TERM
 from seri_gen.kernels.fock.formulas import coefficient_function, root_function
 from seri_gen.kernels.fock.geometry import WORD, Geometry
-from seri_gen.kernels.fock.words import ACCESS, CHARGE, PRIMITIVE_WORDS, SETTINGS, WORD_BITS, word_count
+from seri_gen.kernels.fock.words import (
+    ACCESS,
+    CHARGE,
+    OFFSETS,
+    PRIMITIVE_WORDS,
+    SETTINGS,
+    WORD_BITS,
+    word_count,
+)
 
 COEFFICIENT_BITS = sum(coefficient_function().output_widths)
 #: A memory and the register behind it.
@@ -83,10 +91,9 @@ class TermRoots(Block):
         )
         fields = WORD.fields(bra.prefactor)
         # A quartet of a pair with itself counts half. The host sends no prefactor that is nearly zero.
-        halved = Cat(
-            fields.significand[:-1], (fields.exponent - term.is_diagonal)[: WORD.exponent_bits], fields.sign
-        )
-        m.d.comb += [weighted.eq(bra), weighted.prefactor.eq(Mux(term.is_real, halved, 0))]
+        shift = register(m, self.settings.gain - register(m, self.term.is_diagonal, "is_diagonal"), "shift")
+        shifted = Cat(fields.significand[:-1], (fields.exponent + shift)[: WORD.exponent_bits], fields.sign)
+        m.d.comb += [weighted.eq(bra), weighted.prefactor.eq(Mux(term.is_real, shifted, 0))]
         choice = register(m, term.choice[: root.schedule.function.input_widths[-1]], "choice")
         charges = register(m, Cat(weighted, ket), "charges")
         m.d.comb += root.i.eq(Cat(charges, self.settings.range_variance, choice))
@@ -94,7 +101,8 @@ class TermRoots(Block):
         # The offsets are read only when they are needed, which spares a long delay of them.
         late_rows = register(m, rows, "late_rows", 1 + root.schedule.latency_cycles)
         offsets = self._read(m, range(charge_words, PRIMITIVE_WORDS), late_rows, "offsets")
-        m.d.comb += [coefficients.i.eq(Cat(root.o, *offsets)), self.coefficients.eq(coefficients.o)]
+        late = Cat(root.o, *(words[: OFFSETS.size] for words in offsets))
+        m.d.comb += [coefficients.i.eq(late[: len(coefficients.i)]), self.coefficients.eq(coefficients.o)]
 
         ticks = Signal(self.latency_cycles + self.geometry.slots - 1)
         m.d.sync += ticks.eq(Cat(self.tick, ticks))

@@ -13,15 +13,16 @@ import numpy as np
 
 from seri_gen.chem.geometry import shell_norm
 from seri_gen.kernels.arith.formats import Bits
-from seri_gen.kernels.fock.geometry import CENTER, CENTER_FRACTION_BITS, OFFSET, WORD
+from seri_gen.kernels.fock.formulas import SEED
+from seri_gen.kernels.fock.geometry import CENTER, CENTER_FRACTION_BITS, WORD
 from seri_gen.kernels.fock.primitives import PrimitivePairs
 from seri_gen.kernels.fock.tiles import Tiling
 from seri_gen.kernels.fock.words import CHARGE, OFFSETS, pack
 from seri_gen.kernels.rys.pair_terms import AXES
 
-_PREFACTOR = 2**0.25 * math.pi**1.25
-#: A `Dot` rounds up on average where a term is exact. The sums on a variance's way raise it by so much.
-_VARIANCE_BIAS = 5e-9
+_PREFACTOR = 2**0.25 * math.pi**1.25 / SEED
+#: A `Dot` rounds up on average where a term is exact. That which gives b10 raises a variance by so much.
+_VARIANCE_BIAS = 2.7e-9
 #: A shell's scale is above 1 by up to so much: far more than a rounding, and too little to alter a bound.
 _DITHER = 1e-4
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
@@ -39,7 +40,8 @@ def _variances(pairs: PrimitivePairs) -> tuple[np.ndarray, np.ndarray]:
 
 def _has_charge(pairs: PrimitivePairs) -> np.ndarray:
     """Two shells of one atom and one l hold most electrons. Their charge is the prefactor times varianceˡ."""
-    return (pairs.centers[:, 0] == pairs.centers[:, 1]).all(axis=1) & (pairs.momenta[0] == pairs.momenta[1])
+    is_on_one_atom = (pairs.centers[:, 0] == pairs.centers[:, 1]).all(axis=1)
+    return is_on_one_atom & (pairs.momenta[0] == pairs.momenta[1] and not pairs.is_derivative)
 
 
 def _prefactors(pairs: PrimitivePairs, unit: float) -> np.ndarray:
@@ -51,7 +53,7 @@ def _prefactors(pairs: PrimitivePairs, unit: float) -> np.ndarray:
     return _PREFACTOR * pairs.weights * norms * overlap * amends / (zeta * np.sqrt(zeta) * unit)
 
 
-def shell_scales(tiling: Tiling, all_pairs: Iterable[PrimitivePairs], unit: float) -> np.ndarray:
+def dithered_scales(tiling: Tiling, all_pairs: Iterable[PrimitivePairs], unit: float) -> np.ndarray:
     """The card's functions are these times the true ones, so that no two atoms are rounded alike.
 
     Each is then tuned until the largest prefactor of the shell with itself needs no rounding.
@@ -75,13 +77,17 @@ def _diffused(pairs: PrimitivePairs, prefactors: np.ndarray) -> np.ndarray:
     return rounded
 
 
-def primitive_words(pairs: PrimitivePairs, unit: float, scales: np.ndarray) -> Bits:
+def primitive_words(pairs: PrimitivePairs, unit: float) -> Bits:
     """`[row][word]`"""
     (alpha, beta), (a, b) = pairs.exponents.T, pairs.centers.transpose(1, 2, 0)
     offsets = {"first": beta / (alpha + beta) * (b - a), "second": alpha / (alpha + beta) * (a - b)}
     centers = np.rint(np.ldexp(a + offsets["first"], CENTER_FRACTION_BITS)).astype(np.int64)
-    prefactors = _diffused(pairs, _prefactors(pairs, unit) * scales[pairs.shells].prod(axis=1))
+    prefactors = _diffused(pairs, _prefactors(pairs, unit))
     charge = {f"center_{axis}": centers[n] % (1 << CENTER.width) for n, axis in enumerate(AXES)}
     charge |= {"variance": WORD.encode(_variances(pairs)[0]), "prefactor": WORD.encode(prefactors)}
-    late = {f"{shell}_{axis}": OFFSET.encode(own[n]) for shell, own in offsets.items() for n, axis in enumerate(AXES)}
-    return np.hstack([pack(CHARGE, **charge), pack(OFFSETS, **late)])
+    late = {
+        f"{shell}_{axis}": WORD.encode(own[n])
+        for shell, own in offsets.items()
+        for n, axis in enumerate(AXES)
+    }
+    return np.hstack([pack(CHARGE, **charge), pack(OFFSETS, **late, lowering=WORD.encode(-0.5 / alpha))])

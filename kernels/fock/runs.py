@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+from collections import Counter, defaultdict
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -11,33 +12,57 @@ import numpy as np
 from numba import njit
 
 from seri_gen.chem.pairs import Indices
+from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.kernels.arith.formats import Bits
-from seri_gen.kernels.fock.density import RoundedDensity
+from seri_gen.kernels.fock.density import Pass
 from seri_gen.kernels.fock.geometry import Role
-from seri_gen.kernels.fock.microcode import Microcode, microcode, step_count
-from seri_gen.kernels.fock.screening import BATCHES, COUNTS, TRIED, Screen, count_work
+from seri_gen.kernels.fock.microcode import Kind, Microcode, microcode
+from seri_gen.kernels.fock.screening import (
+    BATCHES,
+    COUNTS,
+    PRIMITIVE_QUARTETS,
+    QUARTETS,
+    TRIED,
+    Screen,
+    count_work,
+)
 
 #: The work of a build is counted on so many quartets for each element of the density, which keeps the
 #: host's part O(N²). A build of fewer than the least is counted whole.
 _SAMPLES_PER_ELEMENT, _LEAST_SAMPLES, _LEAST_SAMPLES_OF_A_RUN = 16, 1 << 21, 64
-_ROWS, _COLUMNS = np.array([role.shells for role in Role]).T
+#: Within a neighbourhood of so many bits of tiles, runs go bra by bra, which spares a lane most reloading.
+_NEIGHBOURHOOD_BITS = 2
 #: In place of the kets that are tried, `Runs.work` has the cycles of the walk and the batches together.
 CYCLES = TRIED
 
 
 @functools.cache
-def classes(max_l: int, slots: int) -> list[Microcode]:
-    """All that a lane runs. Either pair may be the bra, and it is the one that takes fewer steps."""
-    kinds = [(first, second) for first in range(max_l + 1) for second in range(first + 1)]
-    orders = ((high + low, low + high) for low, high in itertools.combinations_with_replacement(kinds, 2))
-    return [microcode(min(both, key=step_count), slots) for both in orders]
+def classes(max_l: int, slots: int, is_gradient: bool) -> list[Microcode]:
+    """All that a lane runs. For a build either pair may be the bra, and it is the one with fewer steps."""
+    pairs = [(first, second) for first in range(max_l + 1) for second in range(first + 1)]
+    if is_gradient:
+        bras = itertools.product(range(max_l + 1), repeat=2)
+        return [microcode(Kind(bra + ket, True), slots) for bra, ket in itertools.product(bras, pairs)]
+    orders = (
+        (Kind(high + low), Kind(low + high))
+        for low, high in itertools.combinations_with_replacement(pairs, 2)
+    )
+    return [microcode(min(both, key=lambda kind: kind.step_count), slots) for both in orders]
+
+
+def _z_order(tiles: Indices) -> Indices:
+    """Neighbours in it have their four tiles near one another's, so a lane meets few blocks and tables."""
+    keys = np.zeros(len(tiles), np.int64)
+    for bit in reversed(range(_NEIGHBOURHOOD_BITS, int(tiles.max(initial=0)).bit_length())):
+        keys = keys << 4 | (tiles >> bit & 1) @ [4, 8, 1, 2]
+    return np.argsort(keys, kind="stable")
 
 
 @dataclass(frozen=True, eq=False)
 class Runs:
     """Each field but the first has an entry for every run."""
 
-    density: RoundedDensity
+    source: Pass
     #: Their segments, and their place in `classes`.
     bra: Indices
     ket: Indices
@@ -47,52 +72,58 @@ class Runs:
     reach: Indices
 
     @classmethod
-    def of(cls, density: RoundedDensity) -> Runs:
+    def of(cls, source: Pass) -> Runs:
         """Those in which a quartet may matter. Neighbours tend to share their bras and their blocks."""
-        segments, geometry = density.segments, density.segments.tiling.geometry
+        segments, geometry = source.segments, source.segments.tiling.geometry
         numbers = np.full((geometry.max_l + 1,) * 4, -1)
-        for number, code in enumerate(classes(geometry.max_l, geometry.slots)):
-            numbers[code.momenta] = number
+        for number, code in enumerate(classes(geometry.max_l, geometry.slots, source.is_gradient)):
+            numbers[code.kind.momenta] = number
         first, second = segments.tiling.momenta[segments.tiles].T
         codes = numbers[first[:, None], second[:, None], first, second]
-        bra, ket = np.nonzero((codes >= 0) & ((codes.T < 0) | np.tri(len(segments), dtype=bool)))
+        if source.is_gradient:
+            bra, ket = np.nonzero(segments.are_derivatives[:, None] & ~segments.are_derivatives)
+        else:
+            bra, ket = np.nonzero((codes >= 0) & ((codes.T < 0) | np.tri(len(segments), dtype=bool)))
 
-        tiles, settings = np.hstack([segments.tiles[bra], segments.tiles[ket]]), density.settings
-        limits = [settings["coulomb_limit" if role.is_coulomb else "exchange_limit"] for role in Role]
-        reach = (limits - density.tile_levels[tiles[:, _ROWS], tiles[:, _COLUMNS]]).max(axis=1)
+        tiles = np.hstack([segments.tiles[bra], segments.tiles[ket]])
+        met = [source.rounded[not role.is_coulomb].tile_levels[*tiles[:, role.shells].T] for role in Role]
+        both = np.add if source.is_gradient else np.minimum
+        reach = np.max(
+            [source.limits[not role.is_coulomb] - both(met[role], met[role.partner]) for role in Role], axis=0
+        )
         # As one ascending list, in which a segment's levels lie above those of the one before.
         starts, gap = segments.header_starts, 1 << 10
         stacked = segments.headers[:, 0] + gap * np.repeat(np.arange(len(segments)), np.diff(starts))
-        count = (
-            np.searchsorted(stacked, gap * bra + reach - segments.headers[starts[ket], 0], "right")
-            - starts[bra]
-        )
-        return cls(density, bra, ket, codes[bra, ket], 0 * bra, count - 1, reach)[count > 0]
+        ends = np.searchsorted(stacked, gap * bra + reach - segments.headers[starts[ket], 0], "right")
+        found = cls(source, bra, ket, codes[bra, ket], 0 * bra, ends - starts[bra] - 1, reach)[
+            ends > starts[bra]
+        ]
+        return found[_z_order(found.tiles)]
 
     def __len__(self) -> int:
         return len(self.bra)
 
     def __getitem__(self, chosen: np.ndarray | slice) -> Runs:
-        return Runs(self.density, *(getattr(self, field.name)[chosen] for field in fields(self)[1:]))
+        return Runs(self.source, *(getattr(self, field.name)[chosen] for field in fields(self)[1:]))
 
     @property
     def classes(self) -> list[Microcode]:
-        geometry = self.density.segments.tiling.geometry
-        return classes(geometry.max_l, geometry.slots)
+        geometry = self.source.segments.tiling.geometry
+        return classes(geometry.max_l, geometry.slots, self.source.is_gradient)
 
     @cached_property
     def tiles(self) -> Indices:
         """`[run][shell]`"""
-        return np.hstack([self.density.segments.tiles[side] for side in (self.bra, self.ket)])
+        return np.hstack([self.source.segments.tiles[side] for side in (self.bra, self.ket)])
 
     @cached_property
     def settings(self) -> dict[str, Bits]:
         """All fields of `SETTINGS`."""
-        is_triangle, kets = self.bra == self.ket, np.diff(self.density.segments.header_starts)[self.ket]
+        is_triangle, kets = self.bra == self.ket, np.diff(self.source.segments.header_starts)[self.ket]
         used, places = np.unique(self.code, return_inverse=True)
         by_class = [self.classes[code].settings for code in used]
         return {
-            **{name: np.full(len(self), value) for name, value in self.density.settings.items()},
+            **{name: np.full(len(self), value) for name, value in self.source.settings.items()},
             **{
                 name: np.array([own[name] for own in by_class], np.int64)[places]
                 for name in self.classes[0].settings
@@ -105,11 +136,12 @@ class Runs:
         }
 
     def _count(self, strides: Indices, by_bra: bool) -> np.ndarray:
-        density, settings, segments = self.density, self.settings, self.density.segments
+        source, settings, segments = self.source, self.settings, self.source.segments
         return _count_runs(
             segments.headers,
             segments.header_starts[np.column_stack([self.bra, self.ket])],
-            density.levels,
+            source.rounded[0].levels,
+            source.rounded[1].levels,
             segments.tiling.shell_starts[self.tiles],
             np.column_stack([settings[name] for name in Screen._fields]),
             settings["last_phase"] + 1,
@@ -121,8 +153,8 @@ class Runs:
     @property
     def _quartets_per_sample(self) -> np.ndarray:
         """A run has a share of the samples that goes with the most that it could cost."""
-        samples = max(_LEAST_SAMPLES, _SAMPLES_PER_ELEMENT * self.density.matrix.size)
-        quartets = (self.last_bra + 1 - self.first_bra) * np.diff(self.density.segments.header_starts)[
+        samples = max(_LEAST_SAMPLES, _SAMPLES_PER_ELEMENT * self.source.matrix.size)
+        quartets = (self.last_bra + 1 - self.first_bra) * np.diff(self.source.segments.header_starts)[
             self.ket
         ]
         if quartets.sum() <= samples:
@@ -132,10 +164,22 @@ class Runs:
 
     @cached_property
     def work(self) -> np.ndarray:
-        """`[run][CYCLES, QUARTETS, PRIMITIVE_QUARTETS, BATCHES]`, exactly for a small build and else from samples."""
+        """`[run][column of count_work]`, exactly for a small build and else from samples."""
         ratio = self._quartets_per_sample
         bra_stride = np.ceil(np.sqrt(ratio) / 2)
         return self._count(np.column_stack([bra_stride, np.ceil(ratio / bra_stride)]).astype(np.int64), False)
+
+    def counts_by_class(self) -> dict[str, Counter[str]]:
+        """`lane_cycles` are those of all lanes together."""
+        found: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        columns = {"quartets": QUARTETS, "primitive_quartets": PRIMITIVE_QUARTETS, "lane_cycles": CYCLES}
+        for code in np.unique(self.code):
+            work, cls = (
+                self.work[self.code == code].sum(axis=0),
+                QuartetClass(*self.classes[code].kind.momenta),
+            )
+            found[str(cls.canonical)].update({name: round(work[column]) for name, column in columns.items()})
+        return found
 
     def shared_out(self, shares: int, overheads: np.ndarray) -> tuple[Runs, Indices]:
         """The same work in `shares` consecutive stretches of equal cost, and where each of those begins.
@@ -169,7 +213,8 @@ class Runs:
 def _count_runs(
     headers: Bits,
     firsts: Bits,
-    levels: Bits,
+    coulomb: Bits,
+    exchange: Bits,
     shells: Bits,
     screens: Bits,
     periods: Bits,
@@ -181,15 +226,15 @@ def _count_runs(
     totals = np.zeros((len(screens), COUNTS))
     for run, (a, b, c, d) in enumerate(shells):
         blocks = (
-            levels[a:, b:],
-            levels[a:, c:],
-            levels[a:, d:],
-            levels[b:, c:],
-            levels[b:, d:],
-            levels[c:, d:],
+            coulomb[a:, b:],
+            exchange[a:, c:],
+            exchange[a:, d:],
+            exchange[b:, c:],
+            exchange[b:, d:],
+            coulomb[c:, d:],
         )
         s = screens[run]
-        screen = Screen(s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8])
+        screen = Screen(s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9])
         bras, kets = headers[firsts[run, 0] :], headers[firsts[run, 1] :]
         work = count_work(bras, kets, blocks, screen, slots, (strides[run, 0], strides[run, 1]))
         # The queue between the walk and the batches evens out a bra's list, but not much more.

@@ -5,16 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from seri_gen.chem.contracted import Shell
-from seri_gen.chem.coulomb_exchange import cartesian_tensor, contract
-from seri_gen.kernels.arith.formats import Bits
-from seri_gen.kernels.fock.density import RoundedDensity, matrices
+from seri_gen.chem.coulomb_exchange import cartesian_tensor, contract, two_electron_gradient
+from seri_gen.kernels.fock.density import BuildPass, GradientPass, Pass, even_scales
 from seri_gen.kernels.fock.geometry import PRIMITIVES, Geometry
 from seri_gen.kernels.fock.segments import Segments
 from seri_gen.kernels.fock.tiles import Tiling
 
 #: So high that screening has something to do among a few shells.
 _THRESHOLD = 1e-9
-#: Of J and K, relative to their largest element.
+#: Of a result, relative to its largest element.
 TOLERANCE = 2e-6
 
 
@@ -31,31 +30,40 @@ def random_shells(momenta: list[int], rng: np.random.Generator, most_primitives:
     return shells
 
 
-def sample_density(geometry: Geometry, size: int, seed: int) -> RoundedDensity:
-    """The work grows with `size`, though slowly, and there is none for zero.
+def sample_pass(geometry: Geometry, size: int, seed: int) -> Pass:
+    """The work grows with `size`, though slowly, and there is none for zero. An odd seed gives a gradient.
 
     One shell is the overlay's highest. Event-driven simulators are too slow for more of those.
     """
-    rng = np.random.default_rng(seed)
+    rng, is_gradient = np.random.default_rng(seed), bool(seed % 2 and size)
     highest = Shell(geometry.max_l, (0.0, 0.0, 0.0), (rng.uniform(0.5, 1),), (1.0,))
-    tiling = Tiling(
-        [highest, *random_shells([0] * (1 + size.bit_length() // 2), rng, PRIMITIVES - 1)], geometry
-    )
+    others = random_shells([0] * (1 + size.bit_length() // 2), rng, 1 if is_gradient else PRIMITIVES - 1)
+    tiling = Tiling([highest, *others], geometry)
     matrix = rng.uniform(-1, 1, (tiling.functions,) * 2) * bool(size)
     # Then no quartet of four of the highest shell is needed, which alone would take thousands of cycles.
     matrix[tiling.function_starts[-2] :, tiling.function_starts[-2] :] = 0
-    return RoundedDensity(
-        Segments(tiling, np.zeros(len(tiling.shells), np.int64)), matrix + matrix.T, _THRESHOLD
-    )
+    matrix += matrix.T
+    if is_gradient:
+        segments = Segments.for_gradient(tiling, even_scales(tiling, matrix))
+        return GradientPass(segments, matrix, _THRESHOLD, skips_homes=True)
+    return BuildPass(Segments.for_builds(tiling, np.zeros(len(tiling.shells), bool)), matrix, _THRESHOLD)
 
 
-def sample_shortfall(density: RoundedDensity, sums: Bits) -> str | None:
-    tiling = density.segments.tiling
-    order = np.ix_(*[tiling.function_order] * 4)
-    exact = contract(cartesian_tensor(tiling.given_shells)[order], density.matrix)
-    error = np.abs(matrices(density, sums, 1) - exact).max()
+def exact_result(source: Pass) -> np.ndarray:
+    """In float64, for the whole of 1/r, and for a build with no quartets left to the host."""
+    tiling = source.segments.tiling
+    back = np.argsort(tiling.function_order)
+    density = source.matrix[np.ix_(back, back)]
+    if isinstance(source, GradientPass):
+        return two_electron_gradient(
+            tiling.given_shells, tiling.given_atoms, density, source.coulomb, source.exchange
+        )
+    order = tiling.function_order
+    return contract(cartesian_tensor(tiling.given_shells), density)[:, order[:, None], order]
+
+
+def shortfall(found: np.ndarray, exact: np.ndarray) -> str | None:
+    error = np.abs(found - exact).max()
     return (
-        None
-        if error <= TOLERANCE * np.abs(exact).max()
-        else f"J or K is {error:.2g} hartree from the reference"
+        None if error <= TOLERANCE * np.abs(exact).max() else f"the result is {error:.2g} from the reference"
     )

@@ -13,8 +13,8 @@ from seri_gen.kernels.fock.walk import OVERSHOOT
 from seri_gen.kernels.fock.words import HEADER
 
 #: The columns of a table of headers. The levels come first.
-FIRST, SECOND, ROW, HOME = (
-    list(HEADER.members).index(name) for name in ("first_shell", "second_shell", "row", "home")
+FIRST, SECOND, ROW, ATOM, IS_AT_HOME = (
+    list(HEADER.members).index(name) for name in ("first_shell", "second_shell", "row", "atom", "is_at_home")
 )
 _AB, _AC, _AD, _BC, _BD, _CD = map(int, Role)
 _GOLDEN_RATIO = 0.6180339887498949
@@ -35,6 +35,7 @@ class Screen(NamedTuple):
     exchange_limit: int
     reach: int
     roots: int
+    is_gradient: int
 
 
 @njit(cache=True, inline="always")
@@ -51,13 +52,17 @@ def _kets(kets: Bits, bra: int, level: int, screen: Screen) -> tuple[int, int]:
 @njit(cache=True, inline="always")
 def _allowance(bras: Bits, bra: int, kets: Bits, ket: int, levels: Levels, screen: Screen) -> int:
     """The most that the levels of two primitives may add up to."""
-    if screen.skips_homes and bras[bra, HOME] and bras[bra, HOME] == kets[ket, HOME]:
+    if (
+        screen.skips_homes & bras[bra, IS_AT_HOME] & kets[ket, IS_AT_HOME]
+        and bras[bra, ATOM] == kets[ket, ATOM]
+    ):
         return -1
     a, b, c, d = bras[bra, FIRST], bras[bra, SECOND], kets[ket, FIRST], kets[ket, SECOND]
-    exchange = min(levels[_AC][a, c], levels[_AD][a, d], levels[_BC][b, c], levels[_BD][b, d])
-    return max(
-        screen.coulomb_limit - min(levels[_AB][a, b], levels[_CD][c, d]), screen.exchange_limit - exchange
-    )
+    ab, ac, ad = levels[_AB][a, b], levels[_AC][a, c], levels[_AD][a, d]
+    bc, bd, cd = levels[_BC][b, c], levels[_BD][b, d], levels[_CD][c, d]
+    if screen.is_gradient:
+        return max(screen.coulomb_limit - (ab + cd), screen.exchange_limit - min(ac + bd, ad + bc))
+    return max(screen.coulomb_limit - min(ab, cd), screen.exchange_limit - min(ac, ad, bc, bd))
 
 
 @njit(cache=True, nogil=True)

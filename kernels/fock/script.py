@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import functools
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from seri_gen.chem.pairs import Indices
 from seri_gen.kernels.arith.formats import Bits
-from seri_gen.kernels.blocks.logic import ceil_div
-from seri_gen.kernels.fock.density import RoundedDensity
-from seri_gen.kernels.fock.geometry import Geometry, Role
+from seri_gen.kernels.fock.density import Pass
+from seri_gen.kernels.fock.geometry import TRIPLE, Geometry, Role
 from seri_gen.kernels.fock.lane import FockLane
 from seri_gen.kernels.fock.runs import CYCLES, Runs
 from seri_gen.kernels.fock.walk import LATENCY_CYCLES
@@ -24,12 +23,16 @@ _CODE_TABLES = {
     Target.BRA_STEPS: "bra_step_words",
     Target.KET_STEPS: "ket_step_words",
 }
+#: The three sums of an atom are drained like the functions of a p shell.
+_FORCES_NOTE = pack(
+    NOTE, target=Target.DENSITY, role=Role.AB, row_momentum=1, last_row=TRIPLE - 1, is_flat=1
+)[0]
 #: Measured: what a launch takes beyond its commands and the latency of the first and the last.
 _LAUNCH_CYCLES = 40
 
 
 class Commands(NamedTuple):
-    """A SEND's `start` counts words of `Script.pool`. An ADD's counts those of J, and after them K."""
+    """A SEND's `start` counts words of the pool. An ADD's counts the sums of the whole pass."""
 
     is_add: np.ndarray
     start: Indices
@@ -64,11 +67,16 @@ class Script:
     """
 
     def __init__(self, runs: Runs, starts: Indices) -> None:
-        self.runs, self.starts, self.segments = runs, starts, runs.density.segments
+        self.runs, self.starts, self.segments = runs, starts, runs.source.segments
+        self._cycles: dict[int, Cycles] = {}
+
+    def __reduce__(self) -> Any:
+        """A copy is for sending, and what it has worked out is larger than what it needs."""
+        return type(self), (self.runs[:], self.starts)
 
     @classmethod
-    def balanced(cls, density: RoundedDensity, shares: int, latency_cycles: int) -> Script:
-        runs = Runs.of(density)
+    def balanced(cls, source: Pass, shares: int, latency_cycles: int) -> Script:
+        runs = Runs.of(source)
         whole = cls(runs, np.array([0, len(runs)]))
         if shares == 1:
             return whole
@@ -88,43 +96,54 @@ class Script:
             for name in _CODE_TABLES.values()
         ]
 
+    @property
+    def table_words(self) -> int:
+        """The pool begins with the tables of pairs, which are the same for every density."""
+        return len(self.segments.words)
+
     @cached_property
-    def pool(self) -> Bits:
-        """All words that any command sends."""
-        tables = self.segments.header_words, self.segments.primitive_words, self.runs.density.words
-        return np.concatenate([*self._code_words, *tables, pack(SETTINGS, **self.runs.settings).ravel()])
+    def _other_words(self) -> Bits:
+        matrices = [matrix.words for matrix in dict.fromkeys(self.runs.source.rounded)]
+        return np.concatenate([*self._code_words, *matrices, pack(SETTINGS, **self.runs.settings).ravel()])
+
+    def pool_words(self, start: int, size: int) -> Bits:
+        """The pool is all words that any command sends."""
+        if start < self.table_words:
+            return self.segments.words[start : start + size]
+        return self._other_words[start - self.table_words :][:size]
 
     def _candidates(self) -> list[Commands]:
         """The commands of each run, if the lane held nothing and kept nothing."""
         runs, segments, tiling = self.runs, self.segments, self.segments.tiling
-        code_starts, sends, adds = np.cumsum([0, *map(len, self._code_words)]), [], []
+        is_gradient, elements, sends, adds = runs.source.is_gradient, tiling.functions**2, [], []
 
         def send(starts: Indices, entry: Indices, **note: int) -> None:
             sends.append((starts[entry], starts[entry + 1] - starts[entry], pack(NOTE, **note)[:, 0]))
 
+        for is_ket, side in enumerate((runs.bra, runs.ket)):
+            send(segments.header_starts, side, target=Target.HEADERS, is_ket=is_ket)
+            send(segments.primitive_starts, side, target=Target.PRIMITIVES, is_ket=is_ket)
+        code_starts = np.cumsum([self.table_words, *map(len, self._code_words)])
         for n, target in enumerate(_CODE_TABLES):
             send(code_starts, runs.code * len(_CODE_TABLES) + n, target=target)
-        header_starts = code_starts[-1] + segments.header_starts
-        primitive_starts = header_starts[-1] + segments.primitive_starts
-        for is_ket, side in enumerate((runs.bra, runs.ket)):
-            send(header_starts, side, target=Target.HEADERS, is_ket=is_ket)
-            send(primitive_starts, side, target=Target.PRIMITIVES, is_ket=is_ket)
-        density_start, elements = primitive_starts[-1], tiling.functions**2
         for role in Role:
             rows, columns = runs.tiles[:, role.shells].T
             start, words = tiling.block_start(rows, columns), tiling.sizes[rows] * tiling.sizes[columns]
-            shape = {
-                "row_momentum": tiling.momenta[rows] * (role.banks > 1),
-                "last_row": tiling.sizes[rows] - 1,
-            }
-            note = pack(NOTE, target=Target.DENSITY, role=role, **shape)[:, 0]
-            sends.append((density_start + start, words, note))
-            adds.append((start + elements * (not role.is_coulomb), words, note))
-        send(
-            density_start + elements + word_count(SETTINGS) * np.arange(len(runs) + 1),
-            np.arange(len(runs)),
-            target=Target.SETTINGS,
-        )
+            row_momentum = tiling.momenta[rows] * (role.banks > 1 and not is_gradient)
+            note = pack(
+                NOTE,
+                target=Target.DENSITY,
+                role=role,
+                row_momentum=row_momentum,
+                last_row=tiling.sizes[rows] - 1,
+            )[:, 0]
+            second = elements * (not role.is_coulomb)
+            sends.append((code_starts[-1] + start + second * is_gradient, words, note))
+            adds.append((start + second, words, note))
+        if is_gradient:
+            adds = [(0 * runs.bra, runs.source.sum_count, _FORCES_NOTE)]
+        settings_start, numbers = code_starts[-1] + (elements << is_gradient), np.arange(len(runs) + 1)
+        send(settings_start + word_count(SETTINGS) * numbers, numbers[:-1], target=Target.SETTINGS)
         return [
             Commands(*np.broadcast_arrays(is_add, *each))
             for is_add, kind in enumerate((sends, adds))
@@ -153,11 +172,16 @@ class Script:
     def _filling_cycles(self) -> np.ndarray:
         """Periods pass empty until the first quartet is queued, and while the last batch ages."""
         geometry, period = self.segments.tiling.geometry, self.runs.settings["last_phase"] + 1
-        empty = ceil_div(LATENCY_CYCLES - geometry.slots, period) + 1 + self.runs.settings["age"]
+        empty = np.ceil((LATENCY_CYCLES - geometry.slots) / period) + 1 + self.runs.settings["age"]
         return empty * period + _drain_cycles(geometry)
 
     def cycles(self, latency_cycles: int) -> Cycles:
         """Modelled, for a memory that answers in `latency_cycles`."""
+        if latency_cycles not in self._cycles:
+            self._cycles[latency_cycles] = self._count_cycles(latency_cycles)
+        return self._cycles[latency_cycles]
+
+    def _count_cycles(self, latency_cycles: int) -> Cycles:
         by_run = self.runs.work[:, CYCLES], self._filling_cycles(), self._moving_cycles(latency_cycles)
         computing, filling, moving = (np.diff(np.r_[0, np.cumsum(own)][self.starts]) for own in by_run)
         clearing = self.segments.tiling.geometry.tile**2 * (np.diff(self.starts) > 0)

@@ -33,7 +33,8 @@ def _require_in_range(shell: Shell, max_l: int) -> None:
     letter = shell_letter(shell.momentum)
     if shell.momentum > max_l:
         raise InputError(
-            f"the basis has {letter} shells, and this overlay serves shells up to {shell_letter(max_l)} (max_l {max_l})"
+            f"the basis has {letter} shells, and this overlay "
+            f"serves shells up to {shell_letter(max_l)} (max_l {max_l})"
         )
     for exponent in shell.exponents:
         if not MIN_EXPONENT <= exponent <= MAX_EXPONENTS[shell.momentum]:
@@ -43,7 +44,8 @@ def _require_in_range(shell: Shell, max_l: int) -> None:
             )
     if (distance := np.linalg.norm(shell.center)) > MAX_DISTANCE_BOHR:
         raise InputError(
-            f"an atom lies {distance:.0f} bohr from the middle of the molecule, and the overlay reaches {MAX_DISTANCE_BOHR:g}"
+            f"an atom lies {distance:.0f} bohr from the middle of the molecule, "
+            f"and the overlay reaches {MAX_DISTANCE_BOHR:g}"
         )
 
 
@@ -53,7 +55,8 @@ class Tiling:
     In memory a matrix is held block by block, a block for each pair of tiles, and a block column by column.
     """
 
-    def __init__(self, shells: Sequence[Shell], geometry: Geometry) -> None:
+    def __init__(self, shells: Sequence[Shell], geometry: Geometry, atoms: Indices | None = None) -> None:
+        """`atoms` has that of each shell. By default each centre is one."""
         self.given_shells = shells = centred(shells)
         for shell in shells:
             _require_in_range(shell, geometry.max_l)
@@ -72,6 +75,9 @@ class Tiling:
         self.geometry, self.shells = geometry, [shells[n] for n in order]
         #: Where each of them stands among the given shells.
         self.shell_order = order
+        numbers = {center: n for n, center in enumerate(dict.fromkeys(shell.center for shell in shells))}
+        self.given_atoms = np.array([numbers[shell.center] for shell in shells]) if atoms is None else atoms
+        self.atoms = self.given_atoms[order]
         #: These describe each tile. The starts have one more entry, for the end.
         self.momenta = momenta[[tile[0] for tile in tiles]]
         self.shell_starts = np.cumsum([0, *map(len, tiles)])
@@ -91,6 +97,10 @@ class Tiling:
     @property
     def functions(self) -> int:
         return len(self.function_order)
+
+    @property
+    def atom_count(self) -> int:
+        return int(self.atoms.max()) + 1
 
     def block_start(self, rows: Indices, columns: Indices) -> Indices:
         """Where the blocks of these tiles begin."""

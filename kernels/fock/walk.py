@@ -13,7 +13,7 @@ from seri_gen.kernels.blocks.cells import Ram, TwinRam
 from seri_gen.kernels.blocks.counters import pulse_after
 from seri_gen.kernels.blocks.logic import lookup, reduce_tree, register, split
 from seri_gen.kernels.blocks.streams import NEVER_BLOCK_RAM, Fifo, fork
-from seri_gen.kernels.fock.geometry import LEVEL_BITS, PRIMITIVES, Geometry, Role
+from seri_gen.kernels.fock.geometry import ATOM_BITS, LEVEL_BITS, PRIMITIVES, Geometry, Role
 from seri_gen.kernels.fock.words import ACCESS, ELEMENT, HEADER, ROW_BITS, SETTINGS, SHELLS
 
 #: Bit 4i + j of the mask is set if primitive i of the bra and j of the ket matter.
@@ -22,6 +22,7 @@ QUARTET = StructLayout(
         "bra_row": ROW_BITS,
         "ket_row": ROW_BITS,
         "shells": SHELLS,
+        "atom": ATOM_BITS,
         "is_diagonal": 1,
         "mask": PRIMITIVES**2,
         "terms": 7,
@@ -72,14 +73,12 @@ class PairWalk(Block):
         is_tried, is_diagonal, bra, ket = self._scan(m, pulse_after(m, queue.i.ready, "has_room"))
         shells = Cat(bra.first_shell, bra.second_shell, ket.first_shell, ket.second_shell)
         mask = self._mask(m, bra, ket, self._allowance(m, View(SHELLS, shells)))
-        is_hosts = register(
-            m, self.settings.skips_homes & bra.home.any() & (bra.home == ket.home), "is_hosts"
-        )
-        is_wanted = ~register(m, is_hosts, "late_is_hosts", _TERMS - _HEADERS - 1)
+        is_at_home = bra.is_at_home & ket.is_at_home & (bra.atom == ket.atom)
+        is_wanted = ~register(m, self.settings.skips_homes & is_at_home, "is_skipped", _TERMS - _HEADERS)
 
         # The first primitives are the largest, so their bit is set if any is.
         late_mask = register(m, mask, "late_mask", _TERMS - _MASK)
-        known = register(m, Cat(bra.row, ket.row, shells, is_diagonal), "known", _TERMS - _HEADERS)
+        known = register(m, Cat(bra.row, ket.row, shells, bra.atom, is_diagonal), "known", _TERMS - _HEADERS)
         m.d.comb += [
             queue.i.valid.eq(is_tried[_TERMS] & is_wanted & late_mask[0]),
             queue.i.payload.eq(Cat(known, late_mask, self._terms(m, mask))),
@@ -139,9 +138,13 @@ class PairWalk(Block):
             written = Cat(element.column_shell[:bits], element.row_shell[:bits])
             ram.connect(m, self.access.density[role], written, element.level, Cat(column, row))
             levels[role] = register(m, ram.read_data, f"level_{role.name.lower()}")
+        # J and K meet either block of a role and its partner, and a gradient meets their product.
+        partners = {
+            role.name.lower(): (levels[role], levels[role.partner]) for role in (Role.AB, Role.AC, Role.AD)
+        }
         coulomb, *exchanges = (
-            register(m, _least(levels[role], levels[role.partner]), f"least_{role.name.lower()}")
-            for role in (Role.AB, Role.AC, Role.AD)
+            register(m, Mux(self.settings.is_gradient, own + other, _least(own, other)), f"met_{name}")
+            for name, (own, other) in partners.items()
         )
         for_j = register(m, self.settings.coulomb_limit - coulomb, "for_j")
         for_k = register(m, self.settings.exchange_limit - _least(*exchanges), "for_k")

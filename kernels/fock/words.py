@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.blocks.logic import ceil_div
 from seri_gen.kernels.fock.geometry import (
+    ATOM_BITS,
     CENTER,
     DENSITY_BITS,
     LEVEL_BITS,
-    OFFSET,
     PRIMITIVES,
     TRIPLE,
     WORD,
@@ -27,8 +27,8 @@ from seri_gen.kernels.rys.pair_terms import AXES
 FORMAT_VERSION = 1
 WORD_BITS = 64
 #: These fit the largest geometry, so that all bitstreams share one format.
-SHELL_BITS, FUNCTION_BITS, ROW_BITS, HOME_BITS = 5, 6, 11, 11
-VALUE_BITS, OPERATION_BITS, AGE_BITS, BRA_STEP_BITS, KET_STEP_BITS = 9, 10, 4, 6, 7
+SHELL_BITS, FUNCTION_BITS, ROW_BITS = 5, 6, 11
+VALUE_BITS, OPERATION_BITS, PHASE_BITS, AGE_BITS, STEP_BITS = 9, 11, 14, 4, 7
 _COMPONENT_BITS, _MOMENTUM_BITS, _LIMIT = 4, 2, signed(LEVEL_BITS + 2)
 
 
@@ -38,23 +38,31 @@ class Target(enum.IntEnum):
     CLEAR, SETTINGS, OPERATIONS, BRA_STEPS, KET_STEPS, HEADERS, PRIMITIVES, DENSITY = range(8)
 
 
-#: The note of a command. An ADD's names a block, as DENSITY's does. Blocks come a column at a time.
+#: The note of a command. An ADD's names a block, and has DENSITY for its target.
+#: Blocks come a column at a time.
 #: `row_momentum` cuts the rows into triples, and is zero for a role with one bank.
+#: An ADD that `is_flat` drains consecutive addresses instead, three sums of each.
 NOTE = StructLayout(
     {"target": 3, "is_ket": 1, "role": 3, "row_momentum": _MOMENTUM_BITS, "last_row": FUNCTION_BITS}
+    | {"is_flat": 1}
 )
 
 #: A pair: the levels of its primitives, its shells in their tiles, and its first row of primitives.
-#: The host keeps a quartet of two pairs with the same `home`, unless that is zero.
+#: `atom` is that of its first shell. The card can skip a quartet of two pairs that are at home on one atom.
 HEADER = StructLayout(
     {f"level{n}": LEVEL_BITS for n in range(PRIMITIVES)}
-    | {"first_shell": SHELL_BITS, "second_shell": SHELL_BITS, "row": ROW_BITS, "home": HOME_BITS}
+    | {"first_shell": SHELL_BITS, "second_shell": SHELL_BITS, "row": ROW_BITS}
+    | {"atom": ATOM_BITS, "is_at_home": 1}
 )
 #: A primitive pair has these two parts, which are read at different times. The variance is 1/2ζ.
 CHARGE = StructLayout(
     {"variance": WORD.width, "prefactor": WORD.width} | {f"center_{axis}": CENTER.width for axis in AXES}
 )
-OFFSETS = StructLayout({f"{shell}_{axis}": OFFSET.width for shell in ("first", "second") for axis in AXES})
+#: P − A and P − B, and −1/2α of the first shell, which only a derivative needs.
+OFFSETS = StructLayout(
+    {f"{shell}_{axis}": WORD.width for shell in ("first", "second") for axis in AXES}
+    | {"lowering": WORD.width}
+)
 
 #: An element of the density, with the level and the place of its block of shells.
 ELEMENT = StructLayout(
@@ -71,17 +79,17 @@ class Factor(enum.IntEnum):
 class Covariance(enum.IntEnum):
     """What it multiplies its second value by."""
 
-    B00, B10, B01, ZERO = range(4)
+    B00, B10, B01, LOWERING, ZERO = range(5)
 
 
 #: result = factor · first + covariance · second, for the batch that came `age` periods ago.
 OPERATION = StructLayout(
     dict.fromkeys(("first", "second", "result"), VALUE_BITS)
-    | {"age": AGE_BITS, "factor": 3, "covariance": 2, "is_doubled": 1}
+    | {"age": AGE_BITS, "factor": 3, "covariance": 3, "is_doubled": 1}
 )
 #: Integral n of a triple takes its `own` value from axis n, and the `other` from the remaining axes.
 BRA_STEP = StructLayout(
-    {f"{kind}_{axis}": VALUE_BITS - 1 for kind in ("own", "other") for axis in AXES}
+    {f"{kind}_{axis}": VALUE_BITS for kind in ("own", "other") for axis in AXES}
     | {"a": _COMPONENT_BITS, "b": _COMPONENT_BITS, "is_single": 1}
 )
 KET_STEP = StructLayout(dict.fromkeys(AXES, VALUE_BITS) | {"c": _COMPONENT_BITS, "d": _COMPONENT_BITS})
@@ -94,6 +102,10 @@ SETTINGS = StructLayout(
         # Both sides are the same segment, so a bra's last ket is itself.
         "is_triangle": 1,
         "skips_homes": 1,
+        # The bras are derivatives, and the sums are the forces on their atoms.
+        "is_gradient": 1,
+        # The integrals are shifted up by so many bits.
+        "gain": 3,
         # The most that the levels of a bra, a ket and a block of the density may add up to.
         "coulomb_limit": _LIMIT,
         "exchange_limit": _LIMIT,
@@ -102,10 +114,12 @@ SETTINGS = StructLayout(
         **{f"momentum{n}": _MOMENTUM_BITS for n in range(4)},
         "roots": 3,
         "first_choice": 5,
-        "last_phase": 12,
+        "last_phase": PHASE_BITS,
+        # Zero, or less if the operations are to wait for the steps.
+        "first_operation": signed(PHASE_BITS + 1),
         "last_operation": OPERATION_BITS,
-        "last_bra_step": BRA_STEP_BITS,
-        "last_ket_step": KET_STEP_BITS,
+        "last_bra_step": STEP_BITS,
+        "last_ket_step": STEP_BITS,
         "values": VALUE_BITS,
         "age": AGE_BITS,
         # 1/2ω², or zero for the whole of 1/r.
@@ -143,7 +157,7 @@ SHELLS = ArrayLayout(SHELL_BITS, 4)
 def pack(layout: StructLayout, **fields: ArrayLike) -> Bits:
     """`[item][word]`. Fields that are left out are zero. One that does not fit raises ValueError."""
     values = dict(zip(fields, np.broadcast_arrays(*map(np.atleast_1d, fields.values())), strict=True))
-    words = np.zeros((len(next(iter(values.values()))), word_count(layout)), np.uint64)
+    words = np.zeros((*next(iter(values.values())).shape, word_count(layout)), np.uint64)
     for name, value in values.items():
         field = layout[name]
         lowest = -(1 << field.width - 1) if getattr(field.shape, "signed", False) else 0
@@ -151,9 +165,9 @@ def pack(layout: StructLayout, **fields: ArrayLike) -> Bits:
             raise ValueError(f"{name} does not fit its {field.width} bits")
         bits = (value.astype(np.int64) & (1 << field.width) - 1).view(np.uint64)
         word, shift = divmod(field.offset, WORD_BITS)
-        words[:, word] |= bits << np.uint64(shift)
+        words[..., word] |= bits << np.uint64(shift)
         if shift + field.width > WORD_BITS:
-            words[:, word + 1] |= bits >> np.uint64(WORD_BITS - shift)
+            words[..., word + 1] |= bits >> np.uint64(WORD_BITS - shift)
     return words.view(np.int64)
 
 

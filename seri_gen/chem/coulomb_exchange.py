@@ -1,16 +1,19 @@
-"""J and K of a few shells in float64, from the whole tensor: what the overlay is measured against."""
+"""J, K and the gradient of a few shells in float64, from the whole tensor of their integrals."""
 
 from __future__ import annotations
 
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from seri_gen.chem.contracted import Shell
-from seri_gen.chem.pairs import ContractedQuartets, contracted_reference, shell_pairs
+from seri_gen.chem.pairs import ContractedQuartets, Indices, contracted_reference, shell_pairs
 from seri_gen.chem.quartet_class import shell_size
+
+_STEP_BOHR = 2e-5
 
 
 def cartesian_tensor(shells: Sequence[Shell]) -> np.ndarray:
@@ -34,5 +37,29 @@ def cartesian_tensor(shells: Sequence[Shell]) -> np.ndarray:
 
 
 def contract(tensor: np.ndarray, density: np.ndarray) -> np.ndarray:
-    """J and K, as PySCF defines them."""
-    return np.array([np.einsum("ijkl,ji->kl", tensor, density), np.einsum("ijkl,jk->il", tensor, density)])
+    """J and K, as PySCF defines them, of one density or of a stack."""
+    size, stack = len(tensor), density.reshape(-1, density.shape[-1] ** 2)
+    coulomb = stack @ tensor.reshape(size**2, size**2)
+    exchange = (stack @ tensor.reshape(size, size**2, size)).swapaxes(0, 1)
+    return np.array([coulomb.reshape(density.shape), exchange.reshape(density.shape)])
+
+
+def two_electron_gradient(
+    shells: Sequence[Shell], atoms: Indices, density: np.ndarray, coulomb: float, exchange: float
+) -> np.ndarray:
+    """`[atom][axis]`: that of ½ Σ (ab|cd) (`coulomb` D_ab D_cd − `exchange` D_ac D_bd).
+
+    It takes differences, and so shares no formula with the overlay. `atoms` has that of each shell.
+    """
+
+    def energy(atom: int, step: np.ndarray) -> float:
+        moved = [
+            replace(shell, center=tuple(shell.center + step)) if own == atom else shell
+            for shell, own in zip(shells, atoms, strict=True)
+        ]
+        j, k = contract(cartesian_tensor(moved), density)
+        return np.vdot(density, coulomb * j - exchange * k) / 2
+
+    steps = _STEP_BOHR * np.eye(3)
+    slopes = [[energy(atom, step) - energy(atom, -step) for step in steps] for atom in range(atoms.max() + 1)]
+    return np.array(slopes) / (2 * _STEP_BOHR)

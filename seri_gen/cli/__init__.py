@@ -14,6 +14,7 @@ from seri_gen.cli import (
     compress,
     decompress,
     doctor,
+    estimate,
     generate,
     info,
     integrals,
@@ -30,7 +31,7 @@ from seri_gen.first_use import announce_compilation
 
 _COMMANDS = (
     *(plan, generate, simulate, verify, synth, sweep),
-    *(scf, ci, integrals),
+    *(scf, estimate, ci, integrals),
     *(compress, decompress, info, doctor),
 )
 _INTERRUPTED = 130

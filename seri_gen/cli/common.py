@@ -130,3 +130,16 @@ def verdict(engine: str, passed: bool) -> str:
     hardware = {"rtl": "RTL", "card": "card"}.get(engine)
     checked = f"The {hardware} equals its bit-exact model. " if hardware else ""
     return f"  {checked}{'PASSED' if passed else 'FAILED'}"
+
+
+def read_array(path: str, meaning: str) -> Any:
+    import numpy as np
+
+    try:
+        return np.array(np.lib.format.open_memmap(path, mode="r"))
+    except OSError as error:
+        raise InputError(f"cannot read {meaning} file {path}: {error.strerror or error}") from error
+    except (ValueError, EOFError) as error:
+        raise InputError(
+            f"cannot read {meaning} file {path}: it is not a whole .npy file of numbers"
+        ) from error

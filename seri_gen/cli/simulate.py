@@ -1,11 +1,11 @@
-"""Run quartets, or a matrix, through a design cycle by cycle, and check the results."""
+"""Run quartets, a matrix or a density through a design cycle by cycle, and check the results."""
 
 from __future__ import annotations
 
 import argparse
 import logging
 
-from seri_gen.cli import simulate_example, simulate_integrals, simulate_product
+from seri_gen.cli import simulate_build, simulate_example, simulate_integrals, simulate_product
 from seri_gen.cli.common import (
     ENGINE_SETTINGS,
     Outcome,
@@ -24,8 +24,8 @@ from seri_gen.plan.base import Plan
 _log = logging.getLogger(__name__)
 
 #: Each kind of work has its own inputs, and its own account of a run.
-_FRONT_ENDS = {"integrals": simulate_integrals, "product": simulate_product}
-_INPUT_FILES = ("quartets", "molecule", "basis", "vector", "config", "device", "xclbin")
+_FRONT_ENDS = {"integrals": simulate_integrals, "product": simulate_product, "densities": simulate_build}
+_INPUT_FILES = ("quartets", "molecule", "basis", "vector", "density", "config", "device", "xclbin")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from seri_gen.cli.common import Outcome, stall_table, table, verdict
-from seri_gen.errors import InputError
+from seri_gen.cli.common import Outcome, read_array, stall_table, table, verdict
 from seri_gen.plan.base import Plan
 
 ARGUMENTS = ("output", "matrix", "vector", "boundary")
@@ -19,21 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--boundary", type=int, metavar="N", help="non-zeros of a row in the ELLPACK part")
 
 
-def _read_vector(path: str) -> Any:
-    import numpy as np
-
-    try:
-        return np.array(np.lib.format.open_memmap(path, mode="r"))
-    except OSError as error:
-        raise InputError(f"cannot read vector file {path}: {error.strerror or error}") from error
-    except (ValueError, EOFError) as error:
-        raise InputError(f"cannot read vector file {path}: it is not a whole .npy file of numbers") from error
-
-
 def run(plan: Plan, arguments: argparse.Namespace, settings: dict[str, Any]) -> Outcome:
     from seri_gen.host.products import simulate_spmv
 
-    vector = None if arguments.vector is None else _read_vector(arguments.vector)
+    vector = None if arguments.vector is None else read_array(arguments.vector, "vector")
     figures = simulate_spmv(
         plan, arguments.matrix, vector, boundary=arguments.boundary, output=arguments.output, **settings
     ).as_dict()

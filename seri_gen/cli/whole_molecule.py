@@ -17,7 +17,7 @@ from seri_gen.text import counted
 _SETTINGS = "cart", "unit", "drop_high_shells", "charge", "spin", "screening", "tolerance", "config"
 
 
-def add_molecule_arguments(parser: argparse.ArgumentParser, *, has_electrons: bool) -> None:
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("molecule", metavar="MOLECULE", help="an .xyz or .mob file")
     parser.add_argument("--basis", metavar="NAME_OR_FILE", help="the basis set")
     parser.add_argument(
@@ -25,13 +25,20 @@ def add_molecule_arguments(parser: argparse.ArgumentParser, *, has_electrons: bo
     )
     parser.add_argument("--unit", type=str.lower, help="of the molecule file: angstrom (default) or bohr")
     parser.add_argument("--drop-high-shells", action="store_true", help="leave out shells above f")
+
+
+def add_molecule_arguments(parser: argparse.ArgumentParser, *, has_electrons: bool) -> None:
+    add_reading_arguments(parser)
     if has_electrons:
         parser.add_argument(
             "--charge", type=int, metavar="N", help="default 0, or what the file's title says"
         )
         parser.add_argument("--spin", type=int, metavar="N", help="unpaired electrons, 2S (likewise)")
     parser.add_argument(
-        "--screening", type=float, metavar="HARTREE", help="skip quartets bounded by less (default 1e-12)"
+        "--screening",
+        type=float,
+        metavar="HARTREE",
+        help="skip quartets bounded by less (default 1e-12; 1e-10 with fock)",
     )
     default = "default 1e-6, unless --bits is given" if has_electrons else "default none"
     parser.add_argument(

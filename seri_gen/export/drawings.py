@@ -20,6 +20,7 @@ _STAGE_COLOURS = {
     "rr": "#f7cfa8",
     "bp": "#ecd3e3",
     "gq": "#bfdff3",
+    "fock": "#bfdff3",
     "find_bmax": "#c4e8dc",
     "compress": "#c4e8dc",
 }

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.plan.amounts import RESOURCE_LABELS
-from seri_gen.plan.base import Plan
+from seri_gen.plan.base import Plan, QuartetPlan
 from seri_gen.plan.device import whole_slr
 from seri_gen.plan.rys.published import published_build
 
@@ -39,13 +39,14 @@ class Point:
     @classmethod
     def planned(cls, plan: Plan) -> Point:
         figures, is_u280 = plan.as_dict(), plan.device.part.lower().startswith(_SERI_PART)
-        seri = published_build(QuartetClass.parse(figures["class"]))
+        is_comparable = is_u280 and plan.device.has_shell and isinstance(plan, QuartetPlan)
+        seri = published_build(QuartetClass.parse(figures["class"])) if is_comparable else None
         return cls(
             quartet_class=figures["class"],
             device=plan.device.name,
             plan=figures,
             layout=_layout(plan),
-            seri_eris_per_cycle=seri.eris_per_cycle if is_u280 and plan.device.has_shell else None,
+            seri_eris_per_cycle=seri.eris_per_cycle if seri else None,
         )
 
     @property

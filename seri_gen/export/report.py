@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from importlib import resources
+from typing import Any
 
 import jinja2
 
 from seri_gen import __version__
 from seri_gen.export.charts import model_chart, throughput_chart
 from seri_gen.export.drawings import floorplan_drawing, utilisation_drawing
+from seri_gen.export.load_charts import cycle_chart, lane_chart
 from seri_gen.export.point import Point, by_device
 from seri_gen.plan.amounts import RESOURCE_LABELS
 from seri_gen.plan.base import Plan
+from seri_gen.plan.load import Load
 
-__all__ = ["design_report", "sweep_report", "throughput_chart"]
+__all__ = ["design_report", "load_report", "sweep_report", "throughput_chart"]
 
 #: Up to so many designs are shown unfolded.
 _MOST_UNFOLDED = 3
@@ -22,18 +24,50 @@ _MOST_UNFOLDED = 3
 
 def design_report(plan: Plan) -> str:
     """The page of one planned design. Every figure on it is modelled."""
+    if typical := plan.typical_load():
+        return load_report(plan, *typical)
     return sweep_report([Point.planned(plan)])
 
 
-def sweep_report(points: Sequence[Point]) -> str:
+def _page(template: str, **values: Any) -> str:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.PackageLoader("seri_gen.export", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
     )
     environment.filters["figure"] = lambda value, form=",": "–" if value is None else format(value, form)
-    template = resources.files("seri_gen.export").joinpath("report.html.jinja").read_text(encoding="utf-8")
-    compared = [point for point in points if point.model_deviation is not None]
-    page = environment.from_string(template).render(
+    page = environment.get_template(f"{template}.html.jinja").render(
         version=__version__,
+        utilisation_drawing=utilisation_drawing,
+        floorplan_drawing=floorplan_drawing,
+        **values,
+    )
+    # In ASCII, the page survives whatever encoding it is saved or served in.
+    return page.encode("ascii", "xmlcharrefreplace").decode()
+
+
+def load_report(plan: Plan, work: str, load: Load) -> str:
+    """The page of a design that serves many classes. `work` says what the `load` is that of."""
+    return _page(
+        "load",
+        title=f"{plan.subject} on the {plan.device.name}",
+        clocks=[plan.mhz],
+        point=Point.planned(plan),
+        work=work,
+        load=load,
+        slowest=round(load.lane_cycles.max()),
+        lane_chart=lane_chart,
+        cycle_chart=cycle_chart,
+    )
+
+
+def sweep_report(points: Sequence[Point]) -> str:
+    compared = [point for point in points if point.model_deviation is not None]
+    return _page(
+        "report",
         title=_title(points),
         points=points,
         devices=by_device(points),
@@ -43,12 +77,8 @@ def sweep_report(points: Sequence[Point]) -> str:
         resource_labels=RESOURCE_LABELS,
         throughput_chart=throughput_chart,
         model_chart=model_chart,
-        utilisation_drawing=utilisation_drawing,
-        floorplan_drawing=floorplan_drawing,
         fullest=_fullest,
     )
-    # In ASCII, the page survives whatever encoding it is saved or served in.
-    return page.encode("ascii", "xmlcharrefreplace").decode() + "\n"
 
 
 def _title(points: Sequence[Point]) -> str:

@@ -14,7 +14,7 @@ from seri_gen.export.synthesis import word_by_word
 from seri_gen.export.verilog import Verilog, design_verilog, to_verilog
 from seri_gen.export.yosys import run_yosys, yosys_version
 from seri_gen.kernels.blocks.block import Block
-from seri_gen.plan.base import Plan, QuartetPlan
+from seri_gen.plan.base import Plan
 
 _log = logging.getLogger(__name__)
 
@@ -110,5 +110,5 @@ def time_paths(design: Block | Verilog, *, whole: bool = False) -> Timing:
 
 def time_plan(plan: Plan, *, whole: bool = False) -> Timing:
     """One copy of the plan's design, with its die crossings."""
-    single = plan.with_copies(1) if isinstance(plan, QuartetPlan) else plan
+    single = plan.single()
     return time_paths(design_verilog(single.design, single.slr_of), whole=whole)

@@ -1,26 +1,30 @@
-"""The work of turning a density into J and K, for any architecture that does it."""
+"""The work of turning a density into J and K, or into forces, for any architecture that does it."""
 
 from __future__ import annotations
 
+import operator
 import time
 from abc import abstractmethod
-from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from seri_gen.chem.contracted import Shell
+from seri_gen.chem.pairs import Indices
 from seri_gen.host.workloads import Workload, workloads_of
 from seri_gen.plan.architecture import architecture_for
 from seri_gen.plan.base import Plan
+from seri_gen.plan.load import Load
 from seri_gen.plan.options import DesignOptions
 
 KIND = "densities"
 #: In hartree: a primitive quartet is left out if its bound, times the density that it meets, is below this.
 DEFAULT_THRESHOLD = 1e-10
+#: Assumed: three quarters of PCIe 3.0 ×16, and a billion 64-bit additions a second.
+PCIE_BYTES_PER_SECOND, SUMMED_BYTES_PER_SECOND = 12e9, 8e9
 
 
 def takes_densities(options: DesignOptions) -> bool:
@@ -43,6 +47,28 @@ class Build:
     with_k: bool = True
 
 
+class Term(NamedTuple):
+    """Of an energy: ½ Σ (ab|cd) (`coulomb` D_ab D_cd − `exchange` D_ac D_bd). See `Build` for the rest."""
+
+    density: np.ndarray
+    coulomb: float
+    exchange: float
+    omega: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Gradient:
+    """Its result is `[atom][axis]`: the gradient of the sum of `terms`, at fixed densities."""
+
+    molecule: Any
+    terms: Sequence[Term]
+    #: In hartree/bohr.
+    threshold: float
+
+
+Work = Build | Gradient
+
+
 @dataclass
 class Cost:
     """What builds take of a plan's cards. Its cycles and its counts of quartets are modelled."""
@@ -51,40 +77,31 @@ class Cost:
     cycles: int = 0
     bytes_sent: int = 0
     bytes_received: int = 0
+    #: The part of `bytes_sent` that later builds at the same geometry are spared.
+    table_bytes: int = 0
+    #: What the busiest card sends and receives.
+    link_bytes: int = 0
     #: The most that one card holds at a time.
     hbm_bytes: int = 0
-    #: The cycles of each lane, by what it does in them.
-    lanes: dict[str, np.ndarray] = field(default_factory=dict)
-    #: For each class: `quartets`, `primitive_quartets`, and the `lane_cycles` of all lanes together.
-    classes: defaultdict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     host_primitive_quartets: int = 0
+    load: Load = field(default_factory=Load)
 
     def add(self, other: Cost) -> None:
-        for name in ("cycles", "bytes_sent", "bytes_received", "host_primitive_quartets"):
-            setattr(self, name, getattr(self, name) + getattr(other, name))
-        self.hbm_bytes = max(self.hbm_bytes, other.hbm_bytes)
-        self.lanes |= {name: cycles + self.lanes.get(name, 0) for name, cycles in other.lanes.items()}
-        for name, counts in other.classes.items():
-            self.classes[name].update(counts)
-
-    def total(self, count: str) -> int:
-        return sum(counts[count] for counts in self.classes.values())
+        for name, amount in vars(other).items():
+            setattr(self, name, (max if name == "hbm_bytes" else operator.add)(getattr(self, name), amount))
 
     @property
     def host_share(self) -> float:
         """Of the primitive quartets, the share that the host computes in float64."""
-        return self.host_primitive_quartets / (
-            self.host_primitive_quartets + self.total("primitive_quartets") or 1
-        )
+        hosts = self.host_primitive_quartets
+        return hosts / (hosts + self.load.total("primitive_quartets") or 1)
 
-    def load(self) -> dict[str, Any]:
-        """Where the cycles go, as JSON."""
+    def seconds(self, mhz: float) -> dict[str, float]:
+        """These follow one another. Each card has a link of its own, and one core adds all sums."""
         return {
-            "lanes": [
-                dict(zip(self.lanes, map(round, own), strict=True))
-                for own in zip(*self.lanes.values(), strict=True)
-            ],
-            "classes": [{"class": name, **counts} for name, counts in self.classes.items()],
+            "cards": self.cycles / mhz / 1e6,
+            "pcie": self.link_bytes / PCIE_BYTES_PER_SECOND,
+            "host_sums": self.bytes_received / SUMMED_BYTES_PER_SECOND,
         }
 
 
@@ -101,18 +118,20 @@ class Stopwatch:
             self.seconds += time.perf_counter() - start
 
 
-class DensityWorkload(Workload[Build, np.ndarray]):
+class DensityWorkload(Workload[Work, np.ndarray]):
     #: The significant bits of its integrals.
     bits: int
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, cards: int = 1) -> None:
+        """It makes jobs `cards` at a time, for so many cards to take side by side."""
         super().__init__(plan)
+        self.cards = cards
         #: It runs while the host prepares jobs and takes in their results.
         self.host_time = Stopwatch()
         #: Of the jobs that it has made.
         self.spent = Cost()
         #: The model calls it with the share of a job that is done.
-        self.on_progress: Callable[[float], None] = lambda _: None
+        self.on_progress: Callable[[float], None] | None = None
 
     @staticmethod
     @abstractmethod
@@ -124,9 +143,16 @@ class DensityWorkload(Workload[Build, np.ndarray]):
         """Refuses at once what the card cannot hold."""
 
     @abstractmethod
-    def prepare(self, shells: Sequence[Shell]) -> Any:
-        """All that depends on the geometry and not on the density. It serves any number of lanes."""
+    def prepare(self, shells: Sequence[Shell], atoms: Indices | None = None) -> Any:
+        """All that depends on the geometry and not on the density. It serves any number of lanes.
+
+        `atoms` has that of each shell. By default each centre is one.
+        """
 
     @abstractmethod
-    def cost(self, build: Build, cards: int = 1) -> Cost:
+    def noise(self, charges: np.ndarray, repulsion: float, threshold: float) -> float:
+        """The likely bound of an energy's error, for these nuclei and their repulsion in hartree."""
+
+    @abstractmethod
+    def cost(self, work: Work) -> Cost:
         """Without computing it."""

@@ -12,6 +12,7 @@ from seri_gen.kernels.network import Design
 from seri_gen.plan.amounts import Resources
 from seri_gen.plan.device import Device, Slot
 from seri_gen.plan.limits import Limit, die_limits, memory_limits, pin_limits
+from seri_gen.plan.load import Load
 from seri_gen.plan.options import AXIS, DEFAULT_MHZ, VITIS, DesignOptions
 from seri_gen.plan.placement import Placement
 from seri_gen.plan.slots import assign_slots
@@ -60,6 +61,14 @@ class Plan(ABC):
     @abstractmethod
     def figures(self) -> dict[str, Any]:
         """The entries of `as_dict` that depend on the architecture, `class` and `parameters` among them."""
+
+    def typical_load(self) -> tuple[str, Load] | None:
+        """If the design serves many classes: a typical piece of work, and where its cycles go."""
+        return None
+
+    def single(self) -> Plan:
+        """With only one of the design's copies, where it has several."""
+        return self
 
     def extra_files(self) -> dict[str, str]:
         """What an export holds beside the hardware, by name."""
@@ -169,6 +178,9 @@ class QuartetPlan(Plan):
     @property
     def lanes(self) -> int:
         return 1
+
+    def single(self) -> Self:
+        return self.with_copies(1)
 
     def with_copies(self, inp_par: int) -> Self:
         """So many copies of the same design, without another search."""

@@ -104,7 +104,9 @@ def first_fit(design: Design, device: Device, *, from_top: bool = False) -> Plac
                 ):
                     load += crossing_loads(beats.bits, slrs)[placed[source.kernel], placed[sink.kernel]]
             options.append((max(1, (load / np.maximum(capacity, 1)).max()), slr, load))
-        _, slr_of[instance.name], total = min(options, key=lambda option: (option[0], -option[1] if from_top else option[1]))
+        _, slr_of[instance.name], total = min(
+            options, key=lambda option: (option[0], -option[1] if from_top else option[1])
+        )
     return as_placement(slr_of, total, slrs, interconnect)
 
 

@@ -2,73 +2,61 @@
 
 from __future__ import annotations
 
-import functools
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from seri_gen.chem.contracted import Shell
-from seri_gen.chem.coulomb_exchange import cartesian_tensor, contract
-from seri_gen.chem.quartet_class import MAX_MOMENTUM, QuartetClass, shell_size
+from seri_gen.chem.coulomb_exchange import cartesian_tensor, contract, two_electron_gradient
+from seri_gen.chem.pairs import Indices
+from seri_gen.chem.quartet_class import MAX_MOMENTUM, shell_size
 from seri_gen.chem.shells import shell_letter
 from seri_gen.errors import InputError
-from seri_gen.host.densities import KIND, Build, Cost, DensityWorkload, Stopwatch
+from seri_gen.host.densities import KIND, Build, Cost, DensityWorkload, Gradient, Stopwatch, Work
+from seri_gen.host.fock.passes import Prepared, Signed, host_primitive_quartets, joined, passes
 from seri_gen.host.fock.share import HostShare
+from seri_gen.host.runtime.engine import Engine
 from seri_gen.kernels.arith.formats import Bits
-from seri_gen.kernels.fock.density import RoundedDensity, matrices
+from seri_gen.kernels.fock.density import Pass
 from seri_gen.kernels.fock.geometry import WORD
-from seri_gen.kernels.fock.job import FockJob
-from seri_gen.kernels.fock.runs import CYCLES
-from seri_gen.kernels.fock.samples import TOLERANCE, random_shells
-from seri_gen.kernels.fock.screening import PRIMITIVE_QUARTETS, QUARTETS
+from seri_gen.kernels.fock.job import FockJob, OverlayOverflowError
+from seri_gen.kernels.fock.samples import random_shells, shortfall
 from seri_gen.kernels.fock.script import Script
-from seri_gen.kernels.fock.segments import Segments
+from seri_gen.kernels.fock.share import WORD_BYTES, Shelf
 from seri_gen.kernels.fock.tiles import Tiling
+from seri_gen.kernels.job import Launch
 from seri_gen.memory import require_memory
 from seri_gen.plan.fock.plan import FockPlan
+from seri_gen.plan.load import Load
 from seri_gen.plan.options import DesignOptions
 
-#: A density is sent in at most so many parts of 24 bits, which is all that a float64 has.
-_MOST_PASSES = 3
-#: A build is cut into at most so many launches, where buffers are smaller than a channel.
-_MOST_LAUNCHES = 64
-
-
-class Prepared(NamedTuple):
-    segments: Segments
-    share: HostShare
+#: Where a lane's share would not fit its buffer, each card takes up to so many launches for a pass.
+_MOST_ROUNDS = 64
+#: Together they lie above every error that benchmarks/fock_accuracy.py finds. The first is for each Z².
+_NOISE_OF_AN_ATOM, _NOISE_OF_REPULSION, _NOISE_OF_SCREENING = 3e-9, 2e-9, 0.1
 
 
 class _TimedJob(FockJob):
+    """It counts the host's time in this process, whatever the engine."""
+
     host_time: Stopwatch
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"host_time": Stopwatch(), "on_progress": None}
+
+    def launch(self) -> Launch:
+        with self.host_time.running():
+            return super().launch()
+
+    def model(self) -> Bits:
+        self.launch()
+        return super().model()
 
     def decode(self, results: Bits) -> Bits:
         with self.host_time.running():
             return super().decode(results)
-
-
-@functools.lru_cache(maxsize=1)
-def _passes(build: Build) -> list[RoundedDensity]:
-    """The density, rounded, and then what rounding has left over, for as long as that matters.
-
-    So small a remainder is screened hard, and costs little.
-    """
-    segments, order = build.molecule.segments, build.molecule.segments.tiling.function_order
-    wanted = {"omega": build.omega, "with_j": build.with_j and build.parity > 0, "with_k": build.with_k}
-    passes = [
-        RoundedDensity(
-            segments,
-            build.density[np.ix_(order, order)],
-            build.threshold,
-            skips_homes=not build.omega,
-            **wanted,
-        )
-    ]
-    while len(passes) < _MOST_PASSES and np.abs(remainder := passes[-1].remainder).max() > build.threshold:
-        passes.append(replace(passes[-1], matrix=remainder))
-    return passes
 
 
 class FockBuilds(DensityWorkload):
@@ -76,116 +64,134 @@ class FockBuilds(DensityWorkload):
 
     bits = WORD.precision
 
-    def __init__(self, plan: FockPlan) -> None:
-        super().__init__(plan)
-        #: The launches of each pass of the builds that have not been joined yet.
-        self._launches: dict[Build, list[tuple[RoundedDensity, int]]] = {}
+    def __init__(self, plan: FockPlan, cards: int = 1) -> None:
+        super().__init__(plan, cards)
+        #: Each pass that has been begun of the works that have not been joined yet, and its number of jobs.
+        self._begun: dict[Work, list[tuple[Signed, int]]] = {}
+        #: Those of each card's lanes, and the key of the tables that are on them.
+        self._shelves: defaultdict[int, list[Shelf]] = defaultdict(self._empty_shelves)
+        self._shelved_key: bytes | None = None
 
     @staticmethod
     def options_for(shells: Sequence[Shell], options: DesignOptions) -> DesignOptions:
         if (highest := max(shell.momentum for shell in shells)) > MAX_MOMENTUM:
             raise InputError(
                 f"the basis has {shell_letter(highest)} shells, and the Fock overlay serves shells up to "
-                f"{shell_letter(MAX_MOMENTUM)}: choose another basis or arch, or leave them out with --drop-high-shells"
+                f"{shell_letter(MAX_MOMENTUM)}: choose another basis or arch, or leave them out with "
+                "--drop-high-shells"
             )
         return options.replace(max_l=options.max_l or max(1, highest))
 
     def require_room(self, shells: Sequence[Shell]) -> None:
         self.plan.require_room(sum(shell_size(shell.momentum) for shell in shells))
 
-    def prepare(self, shells: Sequence[Shell]) -> Prepared:
+    def prepare(self, shells: Sequence[Shell], atoms: Indices | None = None) -> Prepared:
         self.require_room(shells)
         with self.host_time.running():
-            tiling = Tiling(shells, self.plan.design.geometry)
-            share = HostShare(tiling)
-            return Prepared(Segments(tiling, share.homes), share)
+            tiling = Tiling(shells, self.plan.design.geometry, atoms)
+            return Prepared(tiling, HostShare(tiling))
 
-    def _launched(self, density: RoundedDensity, launches: int) -> list[_TimedJob]:
-        lanes, latency = self.plan.design.inp_par, self.plan.latency_cycles
-        script = Script.balanced(density, launches * lanes, latency)
-        return [_TimedJob(script, range(n * lanes, (n + 1) * lanes), latency) for n in range(launches)]
+    def noise(self, charges: np.ndarray, repulsion: float, threshold: float) -> float:
+        rounding = _NOISE_OF_AN_ATOM * float((charges**2).sum()) + _NOISE_OF_REPULSION * repulsion
+        return rounding + _NOISE_OF_SCREENING * threshold * float(charges.sum()) ** 2
 
-    def _cost(self, jobs: Sequence[FockJob], *, side_by_side: bool) -> Cost:
-        """`jobs` do one pass between them, on as many cards or else one after another."""
-        script, lanes, cycles = (
-            jobs[0].script,
-            self.plan.design.inp_par,
-            [job.modelled_cycles for job in jobs],
-        )
-        self.plan.require_room(
-            script.segments.tiling.functions, max(job.largest_buffer_bytes for job in jobs)
-        )
-        by_lane = script.cycles(self.plan.latency_cycles)._asdict()
-        cost = Cost(
-            cycles=max(cycles) if side_by_side else sum(cycles),
+    def _empty_shelves(self) -> list[Shelf]:
+        return [Shelf() for _ in range(self.plan.design.inp_par)]
+
+    def _pass_jobs(self, source: Pass, buffer_bytes: int) -> list[_TimedJob]:
+        """As few as leave each buffer small enough. The tables that the cards hold go first."""
+        lanes, latency, rounds = self.plan.design.inp_par, self.plan.latency_cycles, 1
+        while rounds <= _MOST_ROUNDS:
+            if source.segments.key != self._shelved_key:
+                self._shelves.clear()
+            is_fresh, self._shelved_key = not self._shelves, source.segments.key
+            script = Script.balanced(source, rounds * self.cards * lanes, latency)
+            jobs = [
+                _TimedJob(script, range(n * lanes, (n + 1) * lanes), latency, self._shelves[n])
+                for n in range(rounds * self.cards)
+            ]
+            fits = max(job.largest_buffer_bytes for job in jobs) <= buffer_bytes
+            if not fits or rounds > 1:
+                self._shelves.clear()
+            if fits:
+                return jobs
+            rounds <<= is_fresh
+        raise InputError(f"a buffer of {buffer_bytes:,} bytes cannot hold a lane's share of the work")
+
+    def _cost(self, jobs: Sequence[FockJob]) -> Cost:
+        """`jobs` do one pass between them."""
+
+        def side_by_side(amounts: list[int]) -> int:
+            return int(np.reshape(amounts, (-1, self.cards)).max(axis=1).sum())
+
+        script, lanes = jobs[0].script, self.cards * self.plan.design.inp_par
+        by_share = script.cycles(self.plan.latency_cycles)._asdict()
+        return Cost(
+            cycles=side_by_side([job.modelled_cycles for job in jobs]),
             bytes_sent=sum(job.bytes_sent for job in jobs),
             bytes_received=sum(job.bytes_received for job in jobs),
-            hbm_bytes=max(job.bytes_sent for job in jobs),
-            lanes={
-                name: own if side_by_side else own.reshape(-1, lanes).sum(axis=0)
-                for name, own in by_lane.items()
-            },
+            table_bytes=WORD_BYTES * sum(share.new_table_words for job in jobs for share in job.shares),
+            link_bytes=side_by_side([job.bytes_sent + job.bytes_received for job in jobs]),
+            hbm_bytes=WORD_BYTES * max(sum(share.words for share in job.shares) for job in jobs),
+            load=Load(
+                {name: own.reshape(-1, lanes).sum(axis=0) for name, own in by_share.items()},
+                script.runs.counts_by_class(),
+            ),
         )
-        columns = {"quartets": QUARTETS, "primitive_quartets": PRIMITIVE_QUARTETS, "lane_cycles": CYCLES}
-        for code in np.unique(script.runs.code):
-            work, name = (
-                script.runs.work[script.runs.code == code].sum(axis=0),
-                str(QuartetClass(*script.runs.classes[code].momenta).canonical),
-            )
-            cost.classes[name].update({count: round(work[column]) for count, column in columns.items()})
+
+    def cost(self, work: Work) -> Cost:
+        cost = Cost(host_primitive_quartets=host_primitive_quartets(work))
+        for source, _ in passes(work):
+            cost.add(self._cost(self._pass_jobs(source, self.plan.device.hbm.channel_bytes)))
         return cost
 
-    def _host_cost(self, build: Build) -> Cost:
-        return Cost(host_primitive_quartets=0 if build.omega else build.molecule.share.primitive_quartets)
-
-    def cost(self, build: Build, cards: int = 1) -> Cost:
-        cost = self._host_cost(build)
-        for density in _passes(build):
-            cost.add(self._cost(self._launched(density, cards), side_by_side=True))
-        return cost
-
-    def _fitting(self, density: RoundedDensity, buffer_bytes: int) -> list[_TimedJob]:
-        jobs = self._launched(density, 1)
-        self.plan.require_room(density.segments.tiling.functions, jobs[0].largest_buffer_bytes)
-        while max(job.largest_buffer_bytes for job in jobs) > buffer_bytes:
-            if len(jobs) >= _MOST_LAUNCHES:
-                raise InputError(
-                    f"a buffer of {buffer_bytes:,} bytes cannot hold a lane's share of the build"
-                )
-            jobs = self._launched(density, 2 * len(jobs))
-        require_memory(2 * jobs[0].bytes_sent, "the buffers of the overlay's lanes", "use fewer lanes")
-        return jobs
-
-    def jobs(self, work: Build, buffer_bytes: int) -> Iterator[FockJob]:
+    def jobs(self, work: Work, buffer_bytes: int) -> Iterator[FockJob]:
         with self.host_time.running():
-            by_pass = [(density, self._fitting(density, buffer_bytes)) for density in _passes(work)]
-            self._launches[work] = [(density, len(jobs)) for density, jobs in by_pass]
-            self.spent.add(self._host_cost(work))
+            by_pass = [(signed, self._pass_jobs(signed.source, buffer_bytes)) for signed in passes(work)]
+            self._begun[work] = [(signed, len(jobs)) for signed, jobs in by_pass]
+            self.spent.add(Cost(host_primitive_quartets=host_primitive_quartets(work)))
             for _, jobs in by_pass:
-                self.spent.add(self._cost(jobs, side_by_side=False))
-                for job in jobs:
-                    job.host_time, job.on_progress = self.host_time, self.on_progress
-                    job.launch()
-        for _, jobs in by_pass:
-            yield from jobs
+                self.spent.add(cost := self._cost(jobs))
+                require_memory(2 * cost.hbm_bytes, "the buffers of the overlay's lanes", "use fewer lanes")
+        for job in (job for _, jobs in by_pass for job in jobs):
+            job.host_time, job.on_progress = self.host_time, self.on_progress
+            yield job
 
-    def join(self, work: Build, parts: Sequence[Bits]) -> np.ndarray:
+    def join(self, work: Work, parts: Sequence[Bits]) -> np.ndarray:
         with self.host_time.running():
-            found, remaining = np.zeros((2, *work.density.shape)), iter(parts)
-            for density, launches in self._launches.pop(work):
-                found += matrices(density, sum(next(remaining) for _ in range(launches)), work.parity)  # type: ignore[arg-type]
-            order = np.argsort(work.molecule.segments.tiling.function_order)
-            found = found[:, order[:, None], order]
-            if not work.omega:
-                wanted = np.array([work.with_j and work.parity > 0, work.with_k])
-                found += work.molecule.share.matrices(work.density) * wanted[:, None, None]
-            return found
+            remaining, results = iter(parts), []
+            for (source, sign), count in self._begun.pop(work):
+                sums = next(remaining)
+                for _ in range(count - 1):
+                    sums = sums + next(remaining)
+                results.append(sign * source.result(sums))
+            return joined(work, results)
 
-    def reference(self, work: Build) -> np.ndarray:
+    def compute(self, engine: Engine | None, work: Work) -> np.ndarray:
+        """After an overflow it tries again with less gain, for as long as there is any."""
+        with self.host_time.running():
+            if not passes(work):
+                return joined(work, [])
+        while True:
+            try:
+                return super().compute(engine, work)
+            except OverlayOverflowError:
+                lowered = [work.molecule.lower_gain(source) for (source, _), _ in self._begun.pop(work)]
+                if not any(lowered):
+                    raise
+
+    def reference(self, work: Work) -> np.ndarray:
         """For a few shells, and the whole of 1/r."""
-        if work.omega:
+        tiling = work.molecule.tiling
+        if any(each.omega for each in (work.terms if isinstance(work, Gradient) else [work])):
             raise ValueError("the reference has no range separation")
-        exact = contract(cartesian_tensor(work.molecule.segments.tiling.given_shells), work.density)
+        if isinstance(work, Gradient):
+            own = (
+                two_electron_gradient(tiling.given_shells, tiling.given_atoms, *term[:3])
+                for term in work.terms
+            )
+            return joined(work, list(own))
+        exact = contract(cartesian_tensor(tiling.given_shells), work.density)
         return exact * np.array([work.with_j, work.with_k])[:, None, None]
 
     def example(self, size: int, seed: int) -> Build:
@@ -193,17 +199,11 @@ class FockBuilds(DensityWorkload):
         molecule = self.prepare(
             random_shells([n % (highest + 1) for n in range(1 + size.bit_length())], rng, 3)
         )
-        matrix = rng.normal(0, 0.05, (molecule.segments.tiling.functions,) * 2)
+        matrix = rng.normal(0, 0.05, (molecule.tiling.functions,) * 2)
         return Build(molecule, matrix + matrix.T)
 
-    def shortfall(self, work: Build, result: np.ndarray) -> str | None:
-        exact = self.reference(work)
-        error = np.abs(result - exact).max()
-        return (
-            None
-            if error <= TOLERANCE * np.abs(exact).max()
-            else f"J or K is {error:.2g} hartree from the reference"
-        )
+    def shortfall(self, work: Work, result: np.ndarray) -> str | None:
+        return shortfall(result, self.reference(work))
 
 
 WORKLOADS = {KIND: FockBuilds}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import logging
 import os
 import sys
@@ -14,8 +15,10 @@ from seri_gen.errors import InputError
 from seri_gen.host.densities import takes_densities
 from seri_gen.host.molecule.accelerator import Accelerator, Computed
 from seri_gen.host.molecule.direct import DirectBuilder
+from seri_gen.host.molecule.forces import with_forces
+from seri_gen.host.molecule.installation import Installation
 from seri_gen.host.molecule.integrals import compute_molecule, prepare_molecule
-from seri_gen.host.molecule.request import make_builder, make_request
+from seri_gen.host.molecule.request import make_builder, make_request, require_overlay
 from seri_gen.host.runtime.card_choice import choose_card
 from seri_gen.plan.options import design_options
 
@@ -123,6 +126,14 @@ class _Direct(_Mixin):
         self.accelerator_figures = self._builder.figures()
         return matrices
 
+    def nuc_grad_method(self, *arguments: Any, **keywords: Any) -> Any:
+        return with_forces(super().nuc_grad_method(*arguments, **keywords))  # type: ignore[misc]
+
+    def Gradients(self, *arguments: Any, **keywords: Any) -> Any:
+        # Only this import gives PySCF's classes the method.
+        importlib.import_module("pyscf.grad")
+        return with_forces(super().Gradients(*arguments, **keywords))  # type: ignore[misc]
+
     def _mix_into(self, derived: Any) -> Any:
         return attach_builder(derived, self._builder)
 
@@ -210,6 +221,8 @@ def accelerate(
     timeout: float | None = None,
     screening: float | None = None,
     tolerance: float | None = None,
+    cards: int | None = None,
+    scheduler: str | None = None,
     config: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Any:
@@ -217,11 +230,13 @@ def accelerate(
 
     Its energies, and those of correlated methods on it, are right to `tolerance` hartree: 1e-6, unless `bits`
     is given instead. The integrals are computed when they are first needed, and again for another geometry.
-    With `arch="fock"` none are stored, and the card turns each density into J and K.
+    With `arch="fock"` none are stored, and the cards turn each density into J and K, and give the forces.
     """
     choice = choose_card([engine], xclbin, card, timeout)
     chosen = design_options(config, options)
-    builder = make_builder(engine, choice, screening, tolerance, chosen) if takes_densities(chosen) else None
+    require_overlay(chosen, cards=cards, scheduler=scheduler)
+    installation = Installation(engine, choice, cards, scheduler)
+    builder = make_builder(installation, screening, tolerance, chosen) if takes_densities(chosen) else None
     request = (
         None if builder else make_request(engine, choice, screening, tolerance, chosen, is_for_energy=True)
     )
@@ -295,4 +310,6 @@ def _with_mixin(mf: Any, mixin: type[_Mixin]) -> Any:
     for other in {_Accelerated, _Direct} - {mixin}:
         if isinstance(mf, other):
             mf.__class__ = lib.drop_class(type(mf), other)
+    if mixin is not _Direct:
+        vars(mf).pop("_builder", None)
     return mf if isinstance(mf, mixin) else lib.set_class(mf, (mixin, type(mf)))

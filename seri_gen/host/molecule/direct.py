@@ -1,4 +1,4 @@
-"""J and K of a PySCF molecule, from a design that digests its integrals and so stores none."""
+"""J, K and forces of a PySCF molecule, from a design that digests its integrals and so stores none."""
 
 from __future__ import annotations
 
@@ -19,10 +19,17 @@ from seri_gen.chem.quartet_class import shell_size
 from seri_gen.chem.spherical import to_pyscf
 from seri_gen.errors import InputError
 from seri_gen.host.batches import Progress
-from seri_gen.host.choices import open_engine, require_engine
-from seri_gen.host.densities import DEFAULT_THRESHOLD, KIND, Build, Cost, DensityWorkload
-from seri_gen.host.runtime.bitstreams import find_bitstreams
-from seri_gen.host.runtime.card_choice import CardChoice
+from seri_gen.host.densities import (
+    DEFAULT_THRESHOLD,
+    KIND,
+    Build,
+    Cost,
+    DensityWorkload,
+    Gradient,
+    Term,
+    Work,
+)
+from seri_gen.host.molecule.installation import Installation, plan_for
 from seri_gen.host.workloads import architecture_doing, workloads_of
 from seri_gen.plan.options import DesignOptions
 
@@ -33,6 +40,8 @@ _log = logging.getLogger(__name__)
 _SMALL_DENSITY = 1e-2
 #: Of the threshold.
 _NEGLIGIBLE = 1e-2
+#: A gradient's threshold is so many times a build's. It bounds whole terms of the result, not elements of J.
+_GRADIENT_THRESHOLD_PER_BOHR = 100
 #: Beyond these the attenuated operator is nothing, or all of 1/r, and 1/2ω² would leave the card's range.
 _OMEGAS = 1e-12, 1e12
 
@@ -63,9 +72,12 @@ def workload_class() -> type[DensityWorkload]:
     return workloads_of(architecture_doing(KIND).name)[KIND]
 
 
-def planned(options: DesignOptions) -> DensityWorkload:
-    architecture = architecture_doing(KIND)
-    return workload_class()(architecture.checked_plan(architecture.name, options))
+def _ranges(omega: object) -> list[tuple[float, int]]:
+    """The ω of each operator that the card takes, and its sign. A negative ω asks for the short range."""
+    if not isinstance(omega, numbers.Real) or math.isnan(omega):
+        raise InputError(f"omega is {omega!r}; it must be a number")
+    size = float(np.clip(abs(float(omega)), *_OMEGAS))
+    return [(0.0, 1)] if not omega else [(size, 1)] if float(omega) > 0 else [(0.0, 1), (size, -1)]
 
 
 class _Molecule(NamedTuple):
@@ -83,43 +95,40 @@ class _Part(NamedTuple):
 
 
 class DirectBuilder:
-    """Keeps its engine open, and the latest molecule's tables, from one call to the next.
+    """Keeps its cards open, and the latest molecule's tables, from one call to the next.
 
-    RTL has one lane, unless the options name a number or it `is_whole`. `threshold` is in hartree, and `settings` are those
-    of `open_engine`.
+    `threshold` and `tolerance` are in hartree, and `settings` are those of `Installation.open`.
     """
 
-    #: That of the design which the engine runs, and that of the whole card's, for the latest molecule.
+    #: That of the design which the cards run, and that of a whole card's, for the latest molecule.
     workload: DensityWorkload
     whole: DensityWorkload
 
     def __init__(
         self,
-        engine: str,
+        installation: Installation,
         options: DesignOptions,
-        choice: CardChoice | None = None,
         threshold: float = DEFAULT_THRESHOLD,
-        *,
-        is_whole: bool = False,
+        tolerance: float | None = None,
         **settings: Any,
     ) -> None:
-        require_engine(engine)
         architecture_doing(KIND).require_applicable(options)
-        self.engine, self.options, self._choice, self.threshold = engine, options, choice, threshold
-        self._settings, self._stack, self._progress = settings, ExitStack(), _BuildProgress()
-        self._has_one_lane = engine == "rtl" and not is_whole
+        self.installation, self.engine, self.options = installation, installation.engine, options
+        self.threshold, self.tolerance, self._settings = threshold, tolerance, settings
+        self._stack, self._progress = ExitStack(), _BuildProgress()
         self._molecule: _Molecule | None = None
         self._opened_for: DesignOptions | None = None
         weakref.finalize(self, self._stack.close)
-        #: What each call would cost the whole card, and what all have cost the design that was run.
-        self.costs: list[Cost] = []
-        self.spent, self.host_seconds = Cost(), 0.0
-        #: Simulated, by the rtl engine.
-        self.cycles: int | None = 0 if engine == "rtl" else None
+        #: What all builds would cost whole cards, and what they have cost the design that was run.
+        self.projected, self.spent = Cost(), Cost()
+        self._cycles_per_build: list[int] = []
+        self._gradient_cycles: int | None = None
+        #: The cycles are simulated ones.
+        self._cycles, self._host_seconds, self._noise, self._has_warned = 0, 0.0, 0.0, False
 
     def __reduce__(self) -> Any:
-        """A copy opens an engine of its own."""
-        return type(self), (self.engine, self.options, self._choice, self.threshold)
+        """A copy opens cards of its own."""
+        return type(self), (self.installation, self.options, self.threshold, self.tolerance)
 
     def __enter__(self) -> DirectBuilder:
         return self
@@ -128,75 +137,87 @@ class DirectBuilder:
         self._molecule = self._opened_for = None
         self._stack.__exit__(*exception)
 
+    def require_molecule(self, mol: Mole) -> float:
+        """Refuses what the design cannot take, without opening a card. Returns the noise of its energy."""
+        shells, kind = _shells(mol), workload_class()
+        workload = kind(plan_for(kind.options_for(shells, self.options)))
+        workload.require_room(shells)
+        return workload.noise(mol.atom_charges(), mol.energy_nuc(), self.threshold)
+
     def _open(self, shells: Sequence[Shell]) -> None:
-        if (least := workload_class().options_for(shells, self.options)) == self._opened_for:
+        kind = workload_class()
+        if (least := kind.options_for(shells, self.options)) == self._opened_for:
             return
         self.__exit__(None, None, None)
-        architecture, choice = architecture_doing(KIND), self._choice
-        if choice and self.engine == "card":
-            ((plan, choice),) = find_bitstreams(
-                choice, architecture, [architecture.name], self.options, least=least
-            )
-            self.workload = self.whole = workload_class()(plan)
-        else:
-            lanes = least.inp_par or (1 if self._has_one_lane else None)
-            self.workload, self.whole = (planned(least.replace(inp_par=own)) for own in (lanes, None))
-            if misfit := self.workload.plan.misfit:
-                _log.warning("Going on all the same: %s", misfit)
-        self.workload.require_room(shells)
-        self.workload.on_progress = self._progress.report_share
-        settings = {"checked_jobs": 1, "on_progress": self._progress.report_share} | self._settings
-        opened = open_engine(self.workload.plan, self.engine, choice, **settings)
-        (self._computer, self.simulator), self._opened_for = self._stack.enter_context(opened), least
-
-    def require_molecule(self, mol: Mole) -> None:
-        """Refuses what the design cannot take, without opening the engine."""
-        shells = _shells(mol)
-        planned(workload_class().options_for(shells, self.options)).require_room(shells)
+        settings: dict[str, Any] = {
+            "checked_jobs": 1,
+            "on_progress": self._progress.report_share,
+        } | self._settings
+        plan, whole, self._cards = self._stack.enter_context(
+            self.installation.open(self.options, least, **settings)
+        )
+        self.workload, self.whole = (kind(own, self._cards.count) for own in (plan, whole))
+        self.workload.on_progress, self._opened_for = self._progress.report_share, least
 
     def _prepare(self, mol: Mole) -> _Molecule:
         # The tables do not depend on the range, which each build is told.
         cart, _, *tables = fingerprint(mol)
         if self._molecule is None or self._molecule.key != (cart, *tables):
             self._open(shells := _shells(mol))
+            atoms = np.repeat(*np.transpose([(mol.bas_atom(n), mol.bas_nctr(n)) for n in range(mol.nbas)]))
             with self._timed():
-                self._molecule = _Molecule(
-                    (cart, *tables), self.workload.prepare(shells), pyscf_functions(shells, cart)
-                )
+                prepared = self.workload.prepare(shells, atoms)
+            self._molecule = _Molecule((cart, *tables), prepared, pyscf_functions(shells, cart))
+            self._judge_noise(mol)
         return self._molecule
+
+    def _judge_noise(self, mol: Mole) -> None:
+        if self.engine == "reference":
+            return
+        self._noise = self.workload.noise(mol.atom_charges(), mol.energy_nuc(), self.threshold)
+        if self.tolerance and self._noise > self.tolerance and not self._has_warned:
+            self._has_warned = True
+            _log.warning(
+                "This molecule's energy carries a noise of up to about %.0e hartree on the Fock overlay, "
+                "which is more than the tolerance of %g. Designs that store integrals can be more exact.",
+                self._noise,
+                self.tolerance,
+            )
 
     @contextmanager
     def _timed(self) -> Iterator[None]:
         before = self.workload.host_time.seconds
         yield
-        self.host_seconds += self.workload.host_time.seconds - before
+        self._host_seconds += self.workload.host_time.seconds - before
 
     def get_jk(
         self, mol: Mole, dm: Any, with_j: bool = True, with_k: bool = True, omega: float | None = None
     ) -> tuple[Any, Any]:
-        """As PySCF's, for densities of any symmetry. A negative ω asks for the short range."""
-        omega = mol.omega if omega is None else omega
-        if not isinstance(omega, numbers.Real) or math.isnan(omega):
-            raise InputError(f"omega is {omega!r}; it must be a number")
+        """As PySCF's, for densities of any symmetry."""
+        ranges = _ranges(mol.omega if omega is None else omega)
         densities, molecule = checked_densities(dm, mol.nao_nr()), self._prepare(mol)
         if self.engine == "reference":
-            self.costs.append(Cost())
             return import_pyscf().scf.hf.get_jk(mol, densities, 0, None, with_j, with_k, omega)
-        found, cost = np.zeros((2, *densities.shape), densities.dtype), Cost()
-        self._progress.builds += 1
-        for build, place, factor in self._parts(
-            molecule, densities, float(omega), bool(with_j), bool(with_k)
-        ):
-            for total, matrix in zip(found, self._compute(build, cost), strict=True):
+        found, cycles = np.zeros((2, *densities.shape), densities.dtype), 0
+        self._progress.subject = f"Build {len(self._cycles_per_build) + 1} of J and K"
+        for build, place, factor in self._parts(molecule, densities, ranges, bool(with_j), bool(with_k)):
+            matrices, cost = self._compute(build)
+            self.spent.add(self.workload.spent)
+            self.projected.add(cost)
+            cycles += cost.cycles
+            for total, matrix in zip(found, matrices, strict=True):
                 total[place] += factor * _sandwich(molecule.functions.T, matrix)
-        self.costs.append(cost)
+        self._cycles_per_build.append(cycles)
         return found[0] if with_j else None, found[1] if with_k else None
 
     def _parts(
-        self, molecule: _Molecule, densities: np.ndarray, omega: float, with_j: bool, with_k: bool
+        self,
+        molecule: _Molecule,
+        densities: np.ndarray,
+        ranges: list[tuple[float, int]],
+        with_j: bool,
+        with_k: bool,
     ) -> Iterator[_Part]:
-        size = float(np.clip(abs(omega), *_OMEGAS))
-        ranges = [(0.0, 1)] if not omega else [(size, 1)] if omega > 0 else [(0.0, 1), (size, -1)]
         for place in np.ndindex(densities.shape[:-2]):
             largest = np.abs(densities[place]).max()
             threshold = self.threshold * min(1, largest / _SMALL_DENSITY)
@@ -206,65 +227,80 @@ class DirectBuilder:
                     own = whole + parity * whole.T
                     # Rounding alone gives a symmetric density an antisymmetric part.
                     if np.abs(own).max() > _NEGLIGIBLE * threshold and (with_k or (with_j and parity > 0)):
-                        for attenuation, sign in ranges:
-                            build = Build(
-                                molecule.prepared, own, parity, threshold, attenuation, with_j, with_k
-                            )
+                        for omega, sign in ranges:
+                            build = Build(molecule.prepared, own, parity, threshold, omega, with_j, with_k)
                             yield _Part(build, place, sign * unit)
 
-    def _compute(self, build: Build, cost: Cost) -> np.ndarray:
-        workload, before = self.workload, self.simulator.cycles if self.simulator else 0
+    def gradient(self, mol: Mole, terms: Sequence[Term]) -> np.ndarray:
+        """`[atom][axis]`, for `terms` whose densities are in PySCF's order and norm, and of any ω."""
+        molecule, cards_terms = self._prepare(mol), []
+        for density, coulomb, exchange, omega in terms:
+            if np.iscomplexobj(density := checked_densities(density, mol.nao_nr())) and density.imag.any():
+                raise InputError("the gradient of a complex density is not supported")
+            whole = _sandwich(molecule.functions, density.real) / 2
+            cards_terms += [
+                Term(whole + whole.T, sign * coulomb, sign * exchange, own) for own, sign in _ranges(omega)
+            ]
+        self._progress.subject = "The gradient"
+        found, cost = self._compute(
+            Gradient(molecule.prepared, cards_terms, _GRADIENT_THRESHOLD_PER_BOHR * self.threshold)
+        )
+        self._gradient_cycles = cost.cycles
+        # The last atoms may have no functions.
+        return np.pad(found, ((0, mol.natm - len(found)), (0, 0)))
+
+    def _compute(self, work: Work) -> tuple[np.ndarray, Cost]:
+        """The result, and what it would cost whole cards."""
+        workload, before = self.workload, self._cards.cycles
         workload.spent = Cost()
         with ExitStack() as on_failure, self._timed():
-            # The engine may then have stopped in the middle of a launch.
+            # A card may then have stopped in the middle of a launch.
             on_failure.push(self)
-            result = workload.compute(self._computer, build)
+            result = workload.compute(self._cards, work)
             on_failure.pop_all()
-        self.spent.add(workload.spent)
-        cost.add(workload.spent if workload.plan.design == self.whole.plan.design else self.whole.cost(build))
-        if self.simulator and self.cycles is not None:
-            self.cycles += self.simulator.cycles - before
-        return result
+        self._cycles += self._cards.cycles - before
+        return result, workload.spent if workload.plan.design == self.whole.plan.design else self.whole.cost(
+            work
+        )
 
     def figures(self) -> dict[str, Any]:
-        """Of all calls so far. Bytes and projected cycles are those of the whole card."""
-        total, plan = Cost(), self.whole.plan
-        for cost in self.costs:
-            total.add(cost)
+        """Of all calls so far. Bytes and projected cycles are those of the builds, on whole cards."""
+        total, plan, is_exact = self.projected, self.whole.plan, self.engine == "reference"
         costs = {
             "bytes_sent": total.bytes_sent,
             "bytes_received": total.bytes_received,
             "projected_cycles": total.cycles,
+            "projected_seconds": total.seconds(plan.mhz)["cards"],
+            "cycles_per_build": list(self._cycles_per_build),
         }
-        costs |= {
-            "projected_seconds": total.cycles / plan.mhz / 1e6,
-            "cycles_per_build": [cost.cycles for cost in self.costs],
-        }
-        is_exact = self.engine == "reference"
+        if self._gradient_cycles is not None:
+            costs["gradient_cycles"] = self._gradient_cycles
         return {
             "arch": plan.arch,
             "engine": self.engine,
             "device": plan.device.name,
             "mhz": plan.mhz,
             "parameters": plan.figures()["parameters"],
+            "cards": self.whole.cards,
             "bitstreams": 1,
             "bits": 64 if is_exact else self.whole.bits,
             "screening": self.threshold,
-            "quartets": total.total("quartets"),
-            "primitive_quartets": total.total("primitive_quartets"),
-            "cycles": self.cycles,
+            "noise": self._noise,
+            "quartets": total.load.total("quartets"),
+            "primitive_quartets": total.load.total("primitive_quartets"),
+            "cycles": self._cycles if self.engine == "rtl" else None,
             **(dict.fromkeys(costs) if is_exact else costs),
-            "host_seconds": self.host_seconds,
+            "host_seconds": self._host_seconds,
             "host_share": 1.0 if is_exact else total.host_share,
-            **total.load(),
+            **total.load.as_dict(),
         }
 
 
 class _BuildProgress(Progress):
-    builds = 0
+    subject = ""
 
     def report_share(self, share: float) -> None:
-        self.say(f"Build {self.builds} of J and K: {share:.0%} of a launch is done")
+        self.say(f"{self.subject}: {share:.0%} of a launch is done")
 
 
 def _sandwich(outer: scipy.sparse.sparray, matrix: np.ndarray) -> np.ndarray:

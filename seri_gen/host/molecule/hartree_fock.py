@@ -5,20 +5,36 @@ from __future__ import annotations
 import math
 import numbers
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from seri_gen.chem.mole import Mole
+import numpy as np
+
+from seri_gen.chem.mole import Mole, mole_shells
 from seri_gen.chem.molecule import formula
 from seri_gen.errors import InputError
+from seri_gen.host.densities import takes_densities
+from seri_gen.host.molecule.bridge import attach_builder
+from seri_gen.host.molecule.direct import DirectBuilder
+from seri_gen.host.molecule.installation import Installation
 from seri_gen.host.molecule.integrals import DEFAULT_RECONFIGURATION_SECONDS, compute_molecule, prepare_mole
 from seri_gen.host.molecule.mean_field import Judge
 from seri_gen.host.molecule.reading import read_mole
-from seri_gen.host.molecule.request import make_request
+from seri_gen.host.molecule.request import (
+    DEFAULT_TOLERANCE,
+    Request,
+    make_builder,
+    make_request,
+    require_overlay,
+)
 from seri_gen.host.runtime.card_choice import choose_card
 from seri_gen.plan.options import design_options
 
 METHODS = ("rhf", "uhf")
+#: In hartree, for both SCFs of the overlay. The first is PySCF's default. A gradient errs to first order.
+_DIRECT_CONVERGENCE, _GRADIENT_CONVERGENCE = 1e-9, 1e-11
+#: Of the energy's tolerance.
+_GRADIENT_TOLERANCE_PER_BOHR = 10
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,18 +73,25 @@ def scf(
     timeout: float | None = None,
     screening: float | None = None,
     tolerance: float | None = None,
+    gradient: bool = False,
+    cards: int | None = None,
+    scheduler: str | None = None,
     reconfiguration_seconds: float = DEFAULT_RECONFIGURATION_SECONDS,
     config: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> HartreeFock:
     """`spin` counts the unpaired electrons. `method` is "rhf", or "uhf", which any spin calls for.
 
-    The energy is within `tolerance` hartree of PySCF's: 1e-6, unless `bits` is given instead.
+    The energy is within `tolerance` hartree of PySCF's: 1e-6, unless `bits` is given instead. With
+    `arch="fock"` it is the overlay's noise if that is more, and `gradient`, `cards` and `scheduler` apply.
     """
-    choice = choose_card([engine], xclbin, card, timeout)
-    request = make_request(
-        engine, choice, screening, tolerance, design_options(config, options), is_for_energy=True
-    )
+    choice, chosen = choose_card([engine], xclbin, card, timeout), design_options(config, options)
+    require_overlay(chosen, gradient=gradient, cards=cards, scheduler=scheduler)
+    request: Request | DirectBuilder
+    if takes_densities(chosen):
+        request = make_builder(Installation(engine, choice, cards, scheduler), screening, tolerance, chosen)
+    else:
+        request = make_request(engine, choice, screening, tolerance, chosen, is_for_energy=True)
     if method is not None and method not in METHODS:
         raise InputError(f"method is {method!r}; it must be {' or '.join(METHODS)}")
     if not (
@@ -83,11 +106,19 @@ def scf(
     method = method or METHODS[bool(mole.spin)]
     if method == "rhf" and mole.spin:
         raise InputError(f"rhf needs paired electrons, and spin is {mole.spin}: use uhf")
+    if isinstance(request, DirectBuilder):
+        with request:
+            return _direct_scf(mole, method, request, bool(gradient), reconfiguration_seconds)
     computation = prepare_mole(mole, request, "s8", is_correlated=False)
     judge = Judge.of(mole, computation)
     theirs = judge.reference_scf(method)
     integrals = compute_molecule(computation)
     ours = judge.scf_beside(theirs, method, integrals.tensor("s8"))
+    figures = {"noise": computation.noise(is_correlated=False), **integrals.as_dict(reconfiguration_seconds)}
+    return _judged(judge, method, ours, theirs, figures)
+
+
+def _judged(judge: Judge, method: str, ours: Any, theirs: Any, figures: dict[str, Any]) -> HartreeFock:
     outcome = {"the SCF": ours.converged, "PySCF's own SCF": theirs.converged}, ours.e_tot, theirs.e_tot
     return HartreeFock(
         method=method,
@@ -96,13 +127,44 @@ def scf(
         converged=judge.is_converged(*outcome),
         iterations=int(ours.cycles),
         failure=judge.failure(*outcome),
-        figures={
-            **mole_figures(mole),
-            "restart": judge.restart,
-            "noise": computation.noise(is_correlated=False),
-            **integrals.as_dict(reconfiguration_seconds),
-        },
+        figures={**mole_figures(judge.mole), "restart": judge.restart, **figures},
     )
+
+
+def _direct_scf(
+    mole: Mole, method: str, builder: DirectBuilder, with_gradient: bool, reconfiguration_seconds: float
+) -> HartreeFock:
+    noise = builder.require_molecule(mole)
+    tolerance = builder.tolerance or max(DEFAULT_TOLERANCE, noise)
+    judge = Judge(mole, 0.0, tolerance)
+    convergence = _GRADIENT_CONVERGENCE if with_gradient else _DIRECT_CONVERGENCE
+    theirs = judge.reference_scf(method, convergence)
+    ours = judge.equipped_scf_beside(theirs, method, lambda mf: attach_builder(mf, builder), convergence)
+    figures: dict[str, Any] = {"reference_iterations": int(theirs.cycles)}
+    if with_gradient:
+        figures["gradient"], figures["reference_gradient"] = (
+            mf.nuc_grad_method().kernel().tolist() for mf in (ours, theirs)
+        )
+        figures["gradient_cycles"] = None
+    figures |= builder.figures()
+    pairs, seconds = math.comb(len(mole_shells(mole)) + 1, 2), figures["projected_seconds"]
+    figures |= {
+        "functions": mole.nao_nr(),
+        "cart": bool(mole.cart),
+        "tolerance": tolerance,
+        "distinct_quartets": math.comb(pairs + 1, 2),
+        "recomputed_share": 0.0,
+        "reconfiguration_seconds": reconfiguration_seconds,
+        "projected_seconds_with_reconfiguration": seconds and seconds + reconfiguration_seconds,
+    }
+    result = _judged(judge, method, ours, theirs, figures)
+    if with_gradient and not result.failure:
+        error = np.abs(np.subtract(figures["gradient"], figures["reference_gradient"])).max()
+        if error > (bound := _GRADIENT_TOLERANCE_PER_BOHR * max(DEFAULT_TOLERANCE, tolerance)):
+            return replace(
+                result, failure=f"the gradient is {error:.2g} hartree/bohr from PySCF's, beyond {bound:.2g}"
+            )
+    return result
 
 
 def mole_figures(mole: Mole) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from seri_gen.host.molecule.request import DEFAULT_SCREENING
 from seri_gen.host.molecule.sensitivity import LEAST_OVERLAP
 
 _log = logging.getLogger(__name__)
+
+#: Gives a new SCF object its integrals, or its way to J and K, and returns it.
+Equip = Callable[[Any], Any]
 
 _MOST_ITERATIONS = 200
 #: An SCF's energy converges to these, with exact integrals and with the coarsest.
@@ -57,7 +61,7 @@ class Judge:
             )
             _log.warning("%s", self._warning)
 
-    def reference_scf(self, method: str) -> Any:
+    def reference_scf(self, method: str, convergence: float = _TOLERANCES_HARTREE[0]) -> Any:
         """Runs the SCF on PySCF's own integrals."""
         orbitals = np.count_nonzero(self._overlaps > LEAST_OVERLAP)
         if max(self.mole.nelec) > orbitals:
@@ -66,16 +70,19 @@ class Judge:
                 f"linearly dependent that it gives {orbitals}"
             )
         _log.info("Running PySCF's own SCF, for comparison")
-        mf = _solve(self.mole, method, None, _TOLERANCES_HARTREE[0], None)
+        mf = _solve(self.mole, method, lambda mf: mf, convergence, None)
         mf._eri = None  # the accelerator's need the room
         return mf
 
     def scf_beside(self, reference: Any, method: str, packed_eris: np.ndarray) -> Any:
-        """Starts from PySCF's usual guess, and again from the reference's solution if it ends elsewhere."""
         # Noise tilts the flat directions of degenerate orbitals, where a finer tolerance is never met.
         noise = min(self._noise, self._tolerance or np.inf)
         convergence = float(np.clip(10 * noise**2, *_TOLERANCES_HARTREE))
-        mf = _solve(self.mole, method, packed_eris, convergence, None)
+        return self.equipped_scf_beside(reference, method, lambda mf: mf.set(_eri=packed_eris), convergence)
+
+    def equipped_scf_beside(self, reference: Any, method: str, equip: Equip, convergence: float) -> Any:
+        """Starts from PySCF's usual guess, and again from the reference's solution if it ends elsewhere."""
+        mf = _solve(self.mole, method, equip, convergence, None)
         if reference.converged and not (mf.converged and self._is_near(mf.e_tot, reference.e_tot)):
             _log.warning("The SCF ended at %.8f hartree, so it starts again from PySCF's solution", mf.e_tot)
             self.restart = {
@@ -83,7 +90,7 @@ class Judge:
                 "first_converged": bool(mf.converged),
                 "first_iterations": int(mf.cycles),
             }
-            mf = _solve(self.mole, method, packed_eris, convergence, reference.make_rdm1())
+            mf = _solve(self.mole, method, equip, convergence, reference.make_rdm1())
         return mf
 
     def _is_near(self, energy: float, reference: float) -> bool:
@@ -109,13 +116,11 @@ class Judge:
         return f"{problem}; {cause}" if cause else problem
 
 
-def _solve(
-    mole: Mole, method: str, packed_eris: np.ndarray | None, tolerance: float, density: np.ndarray | None
-) -> Any:
+def _solve(mole: Mole, method: str, equip: Equip, tolerance: float, density: np.ndarray | None) -> Any:
     solvers = import_pyscf().scf
     # Its factories would take a short cut for one electron, which reads no integrals.
     mf = {"rhf": solvers.hf.RHF, "rohf": solvers.rohf.ROHF, "uhf": solvers.uhf.UHF}[method](mole)
-    mf._eri, mf.conv_tol, mf.max_cycle, mf.chkfile = packed_eris, tolerance, _MOST_ITERATIONS, None
+    mf = equip(mf.set(conv_tol=tolerance, max_cycle=_MOST_ITERATIONS, chkfile=None))
     try:
         mf.run(density)
     except np.linalg.LinAlgError:

@@ -6,8 +6,9 @@ import numbers
 from dataclasses import dataclass
 
 from seri_gen.errors import InputError
-from seri_gen.host.densities import DEFAULT_THRESHOLD
+from seri_gen.host.densities import DEFAULT_THRESHOLD, takes_densities
 from seri_gen.host.molecule.direct import DirectBuilder
+from seri_gen.host.molecule.installation import Installation
 from seri_gen.host.molecule.runner import MoleculeRunner
 from seri_gen.host.runtime.card_choice import CardChoice
 from seri_gen.plan.options import DesignOptions
@@ -52,17 +53,21 @@ def make_request(
 
 
 def make_builder(
-    engine: str,
-    choice: CardChoice | None,
-    screening: float | None,
-    tolerance: float | None,
-    options: DesignOptions,
+    installation: Installation, screening: float | None, tolerance: float | None, options: DesignOptions
 ) -> DirectBuilder:
-    """For a design that gives J and K. Its screening follows the tolerance, unless one is given."""
+    """For a design that gives J and K. A tolerance finer than the default makes its screening finer too."""
     _require_hartree("screening", screening, 0, 1e-3)
     _require_hartree("tolerance", tolerance, *_TOLERANCES)
-    following = DEFAULT_THRESHOLD * (tolerance or DEFAULT_TOLERANCE) / DEFAULT_TOLERANCE
-    return DirectBuilder(engine, options, choice, following if screening is None else screening)
+    following = DEFAULT_THRESHOLD * min(1, (tolerance or DEFAULT_TOLERANCE) / DEFAULT_TOLERANCE)
+    return DirectBuilder(installation, options, following if screening is None else screening, tolerance)
+
+
+def require_overlay(options: DesignOptions, **asked: object) -> None:
+    """For the arguments that only a design which gives J and K has a use for."""
+    if not takes_densities(options) and (
+        given := [name for name, value in asked.items() if value not in (None, False)]
+    ):
+        raise InputError(f"{given[0]} is only for the Fock overlay: add --arch fock")
 
 
 def _require_hartree(name: str, value: object, low: float, high: float) -> None:

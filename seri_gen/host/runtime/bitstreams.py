@@ -45,12 +45,13 @@ def find_bitstreams(
     bits: int | None = None,
     device: Device | None = None,
     least: DesignOptions | None = None,
+    is_local: bool = True,
 ) -> list[Bitstream]:
     """One for each subject, from an export that contradicts none of `options`.
 
     Among several, the narrowest with at least `bits` wins, or else the widest; and then the first by name.
     `device` stands in for the one that the options name. An export must reach the numbers that only `least`
-    sets, and may exceed them.
+    sets, and may exceed them. A card that `is_local` needs XRT on this host.
     """
     architecture.require_applicable(options)
     device = device or options.load_device()
@@ -63,7 +64,8 @@ def find_bitstreams(
         assert export and export.xclbin
         plan = export.description.plan(subject, _device_of(export, device))
         found.append(Bitstream(plan, choice._replace(xclbin=export.xclbin)))
-    load_xrt()
+    if is_local:
+        load_xrt()
     return found
 
 

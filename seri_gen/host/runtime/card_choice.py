@@ -39,7 +39,7 @@ def choose_card(engines: Collection[str], xclbin: Any, card: Any, timeout: Any) 
             "the card engine needs --xclbin: a bitstream, an export's folder or a folder of exports. "
             "The engines that need no card are rtl, model, reference"
         )
-    return CardChoice(_checked_path(xclbin), _checked_card(card), _checked_timeout(timeout))
+    return CardChoice(_checked_path(xclbin), checked_card(card), _checked_timeout(timeout))
 
 
 def _checked_path(xclbin: Any) -> Path:
@@ -51,7 +51,7 @@ def _checked_path(xclbin: Any) -> Path:
     return Path(xclbin).absolute()
 
 
-def _checked_card(card: Any) -> int | str:
+def checked_card(card: Any) -> int | str:
     text = "0" if card is None else str(card).lower()
     if _INDEX.fullmatch(text):
         return int(text)

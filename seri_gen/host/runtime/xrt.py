@@ -9,7 +9,7 @@ import os
 from collections import deque
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from seri_gen.errors import CheckError, InputError, SeriGenError
 from seri_gen.host.runtime.card_choice import CardChoice
 from seri_gen.host.runtime.xrt_library import ORDINARY_BUFFER, UNFINISHED, UUID_BYTES, State, Sync, load_xrt
 from seri_gen.kernels.control import Register
-from seri_gen.kernels.job import Buffer, Launch
+from seri_gen.kernels.job import Buffer, Holdings, Launch
 from seri_gen.kernels.network import Port
 from seri_gen.plan.base import Plan
 
@@ -37,20 +37,26 @@ class _Run:
     is_running: bool = False
 
 
+class _KeptBuffer(NamedTuple):
+    handle: int
+    size: int
+    holdings: Holdings
+
+
 class XrtCard:
     """Loads the xclbin of `choice`, which must have been built from `plan`. Leaving it frees everything.
 
     While one launch runs, the next is packed and copied to the card, and the last is read and decoded.
     A start clears the bus-error flag, so XRT's queue is not used: the next launch starts as soon as the
-    flag of the one before has been read.
+    flag of the one before has been read. A design that keeps its buffers has one launch at a time.
     """
-
-    max_in_flight = 2
 
     def __init__(self, plan: Plan, choice: CardChoice) -> None:
         self._xrt, self._design, self._choice = load_xrt(), plan.design, choice
         self._arguments = {name: n for n, name in enumerate(self._design.argument_offsets)}
         self._runs: deque[_Run] = deque()
+        self._kept: dict[Port, _KeptBuffer] = {}
+        self.max_in_flight = 1 if plan.design.keeps_buffers else 2
         self.buffer_bytes = plan.device.hbm.channel_bytes // self.max_in_flight
         with ExitStack() as held:
             self._open(held)
@@ -61,6 +67,8 @@ class XrtCard:
 
     def __exit__(self, *exception: object) -> None:
         with self._held:
+            while self._kept:
+                self._held.callback(self._release, "xrtBOFree", self._kept.popitem()[1].handle)
             while self._runs:
                 self._held.push(self._runs.pop().held)
 
@@ -103,17 +111,18 @@ class XrtCard:
             name: ctypes.c_uint32(value) for name, value in self._design.scalar_values(launch).items()
         }
         uploads, spans = self._design.uploads(launch), self._design.read_back(launch)
-        for master, size in self._design.buffer_bytes(launch).items():
-            # A copy with nothing to do still needs an address, and XRT has no empty buffers.
-            room, bank = max(size, master.word_bits // 8), self._banks[master]
-            full = CheckError(f"the card has no room for the {room:,} bytes of {master.name}")
-            buffer = self._call("xrtBOAlloc", self._device, room, ORDINARY_BUFFER, bank, failure=full)
-            run.held.callback(self._release, "xrtBOFree", buffer)
+        for n, (master, size) in enumerate(self._design.buffer_bytes(launch).items()):
+            if self._design.keeps_buffers:
+                buffer, _, holdings = self._kept_buffer(master, size)
+                sent = holdings.to_send(launch.parts[n])
+            else:
+                buffer, sent = self._allocate(master, size), [slice(0, size)] if master in uploads else []
+                run.held.callback(self._release, "xrtBOFree", buffer)
             values[master.name] = ctypes.c_void_p(buffer)
             if master.is_output:
                 run.outputs.append((buffer, spans[master]))
-            if master in uploads:
-                self._write(buffer, np.ascontiguousarray(uploads[master]))
+            for span in sent:
+                self._write(buffer, np.ascontiguousarray(uploads[master])[span], span.start)
         run.handle = self._call("xrtRunOpen", self._kernel)
         run.held.callback(self._release, "xrtRunClose", run.handle)
         # The kernel must not be left writing to buffers that have been freed.
@@ -123,6 +132,21 @@ class XrtCard:
         if len(self._runs) == 1:
             self._start(run)
         return run
+
+    def _allocate(self, master: Port, size: int) -> int:
+        # A copy with nothing to do still needs an address, and XRT has no empty buffers.
+        room, bank = max(size, master.word_bits // 8), self._banks[master]
+        full = CheckError(f"the card has no room for the {room:,} bytes of {master.name}")
+        return self._call("xrtBOAlloc", self._device, room, ORDINARY_BUFFER, bank, failure=full)
+
+    def _kept_buffer(self, master: Port, size: int) -> _KeptBuffer:
+        """It has room to grow, since a new one has lost what the last one held."""
+        if master in self._kept and self._kept[master].size < size:
+            self._release("xrtBOFree", self._kept.pop(master).handle)
+        if master not in self._kept:
+            room = max(size, min(2 * size, self.buffer_bytes))
+            self._kept[master] = _KeptBuffer(self._allocate(master, room), room, Holdings())
+        return self._kept[master]
 
     def collect(self, ticket: _Run) -> list[Buffer]:
         assert ticket is self._runs[0]
@@ -158,10 +182,10 @@ class XrtCard:
         has_met_error = self._xrt.xrtKernelReadRegister(*arguments) == 0 and flag.value == 1
         raise CheckError(f"{problem}{f', after {_BUS_ERROR}' if has_met_error else ''}. {_RESET}")
 
-    def _write(self, buffer: int, data: Buffer) -> None:
+    def _write(self, buffer: int, data: Buffer, start: int) -> None:
         if data.nbytes:
-            self._call("xrtBOWrite", buffer, data.ctypes.data, data.nbytes, 0)
-            self._call("xrtBOSync", buffer, Sync.TO_DEVICE, data.nbytes, 0)
+            self._call("xrtBOWrite", buffer, data.ctypes.data, data.nbytes, start)
+            self._call("xrtBOSync", buffer, Sync.TO_DEVICE, data.nbytes, start)
 
     def _read(self, buffer: int, span: slice) -> Buffer:
         data = np.empty(span.stop - span.start, np.uint8)

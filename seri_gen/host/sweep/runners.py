@@ -7,10 +7,10 @@ import queue
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import closing
-from typing import Any
 
-from seri_gen.errors import InputError, SeriGenError
+from seri_gen.errors import SeriGenError
 from seri_gen.export.point import Point
+from seri_gen.host.cluster import connect
 from seri_gen.host.sweep.task import Task
 from seri_gen.host.sweep.worker import Worker
 
@@ -49,19 +49,8 @@ def measure_apart(task: Task) -> Point:
         return worker.measure(task)
 
 
-def _connect(address: str) -> Any:
-    try:
-        import distributed
-    except ImportError as error:
-        raise InputError("a scheduler needs Dask: run `pip install 'seri-gen[cluster]'`") from error
-    try:
-        return distributed.Client(address, set_as_default=False)
-    except Exception as error:  # Dask has no common class for the ways in which an address can be wrong.
-        raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from error
-
-
 def run_on_cluster(tasks: Sequence[Task], address: str, on_finish: OnFinish) -> None:
-    with _connect(address) as client:
+    with connect(address) as client:
         import distributed
 
         if not client.nthreads():

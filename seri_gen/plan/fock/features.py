@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from seri_gen.kernels.fock.batches import Batches
 from seri_gen.kernels.fock.commands import Interpreter
-from seri_gen.kernels.fock.digest import Digest, TileSums
+from seri_gen.kernels.fock.digest import Digest
 from seri_gen.kernels.fock.lane import FockLane
 from seri_gen.kernels.fock.quadrature import BatchQuadrature
 from seri_gen.kernels.fock.recurrence import BatchRecurrences
 from seri_gen.kernels.fock.roots import TermRoots
+from seri_gen.kernels.fock.sums import TileSums
 from seri_gen.kernels.fock.walk import PairWalk
 from seri_gen.plan.features import Features, features
 

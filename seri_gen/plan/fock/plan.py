@@ -10,10 +10,11 @@ from seri_gen.chem.shells import shell_letter
 from seri_gen.errors import InputError
 from seri_gen.kernels.fock.design import MOST_LANES, FockDesign
 from seri_gen.kernels.fock.geometry import DENSITY_BITS, TRIPLE, WORD
-from seri_gen.kernels.fock.job import WORD_BYTES
+from seri_gen.kernels.fock.share import WORD_BYTES
 from seri_gen.plan.base import Plan
 from seri_gen.plan.device import Device, latency_cycles
 from seri_gen.plan.limits import Limit, die_limits
+from seri_gen.plan.load import Load
 from seri_gen.plan.options import DesignOptions
 from seri_gen.plan.placement import HEADROOM, Placement, first_fit
 from seri_gen.text import counted
@@ -31,7 +32,7 @@ class FockPlan(Plan):
     design: FockDesign
     placement: Placement
 
-    architecture = "fock"
+    architecture, has_report = "fock", True
 
     @property
     def subject(self) -> str:
@@ -61,6 +62,14 @@ class FockPlan(Plan):
         design = replace(self.design, inp_par=lanes)
         return replace(self, design=design, placement=first_fit(design, self.device, from_top=True))
 
+    def single(self) -> FockPlan:
+        return self.with_lanes(1)
+
+    def typical_load(self) -> tuple[str, Load]:
+        from seri_gen.plan.fock.typical import typical_load
+
+        return typical_load(self.design, self.latency_cycles)
+
     @property
     def _crowded_limits(self) -> list[Limit]:
         """Those that leave the model's error no room."""
@@ -77,13 +86,13 @@ class FockPlan(Plan):
         """Cartesian ones. A molecule's tables of pairs need room too."""
         return math.isqrt(int(self.device.hbm.channel_bytes / _BYTES_PER_ELEMENT))
 
-    def require_room(self, functions: int, lane_bytes: float = 0) -> None:
-        """`lane_bytes` is the largest buffer of a build, once that is known."""
-        needed, room = max(lane_bytes, _BYTES_PER_ELEMENT * functions**2), self.device.hbm.channel_bytes
+    def require_room(self, functions: int) -> None:
+        needed, room = _BYTES_PER_ELEMENT * functions**2, self.device.hbm.channel_bytes
         if needed > room:
             raise InputError(
-                f"{functions:,} Cartesian functions need {needed / 1e6:,.0f} MB in each lane's channel of HBM "
-                f"({needed * self.design.inp_par / 1e9:,.1f} GB in all), and a channel of the {self.device.name} "
+                f"{functions:,} Cartesian functions need {needed / 1e6:,.0f} MB in each lane's channel of "
+                f"HBM ({needed * self.design.inp_par / 1e9:,.1f} GB in all), and a channel of the "
+                f"{self.device.name} "
                 f"has {room / 1e6:,.0f} MB, which serves fewer than {self.most_functions:,}"
             )
 
@@ -91,9 +100,9 @@ class FockPlan(Plan):
     def reasons(self) -> list[str]:
         design = self.design
         reasons = [
-            f"Every lane takes every class up to {shell_letter(design.max_l)} shells, so the load is even for any basis.",
-            f"A lane takes {counted(design.slots, 'root')} of one quartet at a time, and digests {TRIPLE} integrals in a cycle.",
-            f"Each lane has a channel of HBM, for molecules of fewer than {self.most_functions:,} Cartesian functions.",
+            f"Every lane takes every class up to {shell_letter(design.max_l)} shells, in any mix.",
+            f"A lane takes {counted(design.slots, 'root')} at a time, and digests {TRIPLE} ERIs a cycle.",
+            f"Each lane has a channel of HBM, for fewer than {self.most_functions:,} Cartesian functions.",
         ]
         if design.inp_par < MOST_LANES and (crowded := self.with_lanes(design.inp_par + 1)._crowded_limits):
             reasons.append(f"Another lane would not fit with {HEADROOM:.1%} to spare: {crowded[0]}.")
