@@ -220,17 +220,17 @@ class UltraRam(Ram):
 
 
 class TwinRam(Block):
-    """UltraRAM with two registered read ports. A write takes the first one's place for that cycle."""
+    """A memory with two registered read ports. A write takes the first one's place for a cycle."""
 
     has_reset = False
 
-    def __init__(self, width: int, depth: int) -> None:
-        self.width, self.depth = width, depth
+    def __init__(self, width: int, depth: int, *, is_ultra: bool = True) -> None:
+        self.width, self.depth, self.is_ultra = width, depth, is_ultra
         members = {"write": In(1), "write_data": In(width), "address": In(range(depth)).array(2)}
         super().__init__(
             members | {"read_data": Out(width).array(2)},
             label=f"twin_ram_{width}x{depth}",
-            parameters=(width, depth),
+            parameters=(width, depth, is_ultra),
         )
 
     def connect(
@@ -242,7 +242,10 @@ class TwinRam(Block):
 
     def build(self, m: Module) -> None:
         m.submodules.words = words = Memory(
-            shape=self.width, depth=self.depth, init=[], attrs={"ram_style": "ultra"}
+            shape=self.width,
+            depth=self.depth,
+            init=[],
+            attrs={"ram_style": "ultra" if self.is_ultra else "block"},
         )
         writer, readers = words.write_port(), [words.read_port(), words.read_port()]
         m.d.comb += [

@@ -63,6 +63,10 @@ class Role(enum.IntEnum):
         return TRIPLE if self.shells[0] == 0 else 1
 
 
+#: The roles with rows of shell a. The others are their partners.
+FIRST_ROLES = Role.AB, Role.AC, Role.AD
+
+
 @dataclass(frozen=True, kw_only=True)
 class Geometry:
     #: The highest angular momentum of a shell.

@@ -13,11 +13,10 @@ from seri_gen.kernels.arith.fixed import FixedProduct, rounded_product
 from seri_gen.kernels.arith.operator import DSP_NARROW_BITS, Unit
 from seri_gen.kernels.blocks.block import Block
 from seri_gen.kernels.blocks.logic import add_with_carry, register
-from seri_gen.kernels.fock.geometry import DENSITY_BITS, DENSITY_FRACTION_BITS, Role
+from seri_gen.kernels.fock.geometry import DENSITY_BITS, DENSITY_FRACTION_BITS, FIRST_ROLES, Role
 
 _PRODUCT = FixedProduct(DENSITY_BITS, DENSITY_BITS, DSP_NARROW_BITS)
 _GUARD_BITS = DENSITY_FRACTION_BITS - DSP_NARROW_BITS
-_ROLES = Role.AB, Role.AC, Role.AD
 
 
 class PairDensity(Block):
@@ -31,11 +30,11 @@ class PairDensity(Block):
         super().__init__(members, label="pair_density", parameters=_PRODUCT)
 
     def parts(self) -> list[tuple[Block, int]]:
-        return [(Unit(_PRODUCT), len(_ROLES))]
+        return [(Unit(_PRODUCT), len(FIRST_ROLES))]
 
     def build(self, m: Module) -> None:
         width, products = DENSITY_BITS + _GUARD_BITS, []
-        for role in _ROLES:
+        for role in FIRST_ROLES:
             m.submodules[f"product_{role.name.lower()}"] = unit = Unit(_PRODUCT)
             m.d.comb += Cat(unit.i).eq(Cat(self.elements[role], self.elements[role.partner]))
             products.append(unit.o[:width])

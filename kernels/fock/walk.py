@@ -9,11 +9,11 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from seri_gen.kernels.blocks.block import Block
-from seri_gen.kernels.blocks.cells import Ram, TwinRam
+from seri_gen.kernels.blocks.cells import TwinRam
 from seri_gen.kernels.blocks.counters import pulse_after
 from seri_gen.kernels.blocks.logic import lookup, reduce_tree, register, split
 from seri_gen.kernels.blocks.streams import NEVER_BLOCK_RAM, Fifo, fork
-from seri_gen.kernels.fock.geometry import ATOM_BITS, LEVEL_BITS, PRIMITIVES, Geometry, Role
+from seri_gen.kernels.fock.geometry import ATOM_BITS, FIRST_ROLES, LEVEL_BITS, PRIMITIVES, Geometry
 from seri_gen.kernels.fock.words import ACCESS, ELEMENT, HEADER, ROW_BITS, SETTINGS, SHELLS
 
 #: Bit 4i + j of the mask is set if primitive i of the bra and j of the ket matter.
@@ -58,14 +58,15 @@ class PairWalk(Block):
     def _headers(self) -> TwinRam:
         return TwinRam(HEADER.size, 2 * self.geometry.segment_rows)
 
-    def _levels(self) -> Ram:
-        return Ram(LEVEL_BITS, self.geometry.tile_shells**2, in_block_ram=True)
+    def _levels(self) -> TwinRam:
+        """Those of a role and of its partner."""
+        return TwinRam(LEVEL_BITS, 2 * self.geometry.tile_shells**2, is_ultra=False)
 
     def _queue(self) -> Fifo:
         return Fifo(QUARTET.size, _QUEUED_QUARTETS, NEVER_BLOCK_RAM, reserve=_TERMS + 2)
 
     def parts(self) -> list[tuple[Block, int]]:
-        return [(self._headers(), 1), (self._levels(), len(Role)), (self._queue(), 1)]
+        return [(self._headers(), 1), (self._levels(), len(FIRST_ROLES)), (self._queue(), 1)]
 
     def build(self, m: Module) -> None:
         m.submodules.queue = queue = self._queue()
@@ -131,17 +132,19 @@ class PairWalk(Block):
     def _allowance(self, m: Module, shells: View) -> Value:
         """What the density leaves for the levels of two primitives, three cycles after its own."""
         element, bits = View(ELEMENT, self.access.word[: ELEMENT.size]), exact_log2(self.geometry.tile_shells)
-        levels = {}
-        for role in Role:
-            m.submodules[f"levels_{role.name.lower()}"] = ram = self._levels()
-            row, column = (shells[shell][:bits] for shell in role.shells)
-            written = Cat(element.column_shell[:bits], element.row_shell[:bits])
-            ram.connect(m, self.access.density[role], written, element.level, Cat(column, row))
-            levels[role] = register(m, ram.read_data, f"level_{role.name.lower()}")
+        levels, written = {}, Cat(element.column_shell[:bits], element.row_shell[:bits])
+        for roles in ((role, role.partner) for role in FIRST_ROLES):
+            m.submodules[f"levels_{roles[0].name.lower()}"] = ram = self._levels()
+            writes = Cat(self.access.density[role] for role in roles)
+            addresses = [
+                Cat(*(shells[shell][:bits] for shell in reversed(role.shells)), half)
+                for half, role in enumerate(roles)
+            ]
+            ram.connect(m, writes.any(), Cat(written, writes[1]), element.level, addresses)
+            for role, level in zip(roles, ram.read_data, strict=True):
+                levels[role] = register(m, level, f"level_{role.name.lower()}")
         # J and K meet either block of a role and its partner, and a gradient meets their product.
-        partners = {
-            role.name.lower(): (levels[role], levels[role.partner]) for role in (Role.AB, Role.AC, Role.AD)
-        }
+        partners = {role.name.lower(): (levels[role], levels[role.partner]) for role in FIRST_ROLES}
         coulomb, *exchanges = (
             register(m, Mux(self.settings.is_gradient, own + other, _least(own, other)), f"met_{name}")
             for name, (own, other) in partners.items()

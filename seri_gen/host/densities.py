@@ -45,6 +45,8 @@ class Build:
     omega: float = 0.0
     with_j: bool = True
     with_k: bool = True
+    #: It leaves out `DensityWorkload.remainder`, which a later build can carry at no cost.
+    is_rounded: bool = False
 
 
 class Term(NamedTuple):
@@ -148,6 +150,10 @@ class DensityWorkload(Workload[Work, np.ndarray]):
 
         `atoms` has that of each shell. By default each centre is one.
         """
+
+    @abstractmethod
+    def remainder(self, build: Build) -> np.ndarray:
+        """What of its density a build does not take."""
 
     @abstractmethod
     def noise(self, charges: np.ndarray, repulsion: float, threshold: float) -> float:

@@ -165,12 +165,18 @@ def _(select: Select) -> Features:
     return {size: bits, "register_bits": select.width * select.registered}
 
 
+def _half_blocks(ram: Ram | TwinRam, most_bits: int = 36) -> int:
+    """Half a block RAM has 512 words of 36 bits, or twice or four times as many narrower ones."""
+    shapes = [(36 >> n, 512 << n) for n in range(3) if 36 >> n <= most_bits]
+    return min(ceil_div(ram.width, bits) * ceil_div(ram.depth, words) for bits, words in shapes)
+
+
 @features.register
 def _(ram: Ram) -> Features:
     if ram.parts():
         return {}
     if ram.in_block_ram:
-        return {"half_blocks": ceil_div(ram.width, 36) * ceil_div(ram.depth, 512)}
+        return {"half_blocks": _half_blocks(ram)}
     banks = ceil_div(ram.depth, 64)
     slices = ceil_div(ram.width, 14) if ram.depth <= 32 else ceil_div(ram.width, 7) * banks
     return {"slices": slices, "register_bits": ram.width, "bank_selects": ram.width * ceil_div(banks - 1, 3)}
@@ -190,6 +196,8 @@ def _(ram: UltraRam) -> Features:
 
 @features.register
 def _(ram: TwinRam) -> Features:
+    if not ram.is_ultra:
+        return {"half_blocks": _half_blocks(ram, most_bits=18)}
     return {"blocks": ceil_div(ram.width, 72) * ceil_div(ram.depth, 4096)}
 
 

@@ -15,7 +15,7 @@ from seri_gen.chem.quartet_class import MAX_MOMENTUM, shell_size
 from seri_gen.chem.shells import shell_letter
 from seri_gen.errors import InputError
 from seri_gen.host.densities import KIND, Build, Cost, DensityWorkload, Gradient, Stopwatch, Work
-from seri_gen.host.fock.passes import Prepared, Signed, host_primitive_quartets, joined, passes
+from seri_gen.host.fock.passes import Prepared, Signed, host_primitive_quartets, joined, passes, remainder
 from seri_gen.host.fock.share import HostShare
 from seri_gen.host.runtime.engine import Engine
 from seri_gen.kernels.arith.formats import Bits
@@ -90,6 +90,9 @@ class FockBuilds(DensityWorkload):
         with self.host_time.running():
             tiling = Tiling(shells, self.plan.design.geometry, atoms)
             return Prepared(tiling, HostShare(tiling))
+
+    def remainder(self, build: Build) -> np.ndarray:
+        return remainder(build)
 
     def noise(self, charges: np.ndarray, repulsion: float, threshold: float) -> float:
         rounding = _NOISE_OF_AN_ATOM * float((charges**2).sum()) + _NOISE_OF_REPULSION * repulsion

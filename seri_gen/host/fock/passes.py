@@ -37,6 +37,10 @@ class Prepared:
     def in_order(self, matrix: np.ndarray) -> np.ndarray:
         return matrix[np.ix_(*[self.tiling.function_order] * 2)]
 
+    def as_given(self, matrices: np.ndarray) -> np.ndarray:
+        back = np.argsort(self.tiling.function_order)
+        return matrices[..., back[:, None], back]
+
     def with_gain(self, source: Pass) -> Pass:
         likely = gain_for(source.segments, _LIKELY_DERIVATIVE if source.is_gradient else _LIKELY_INTEGRAL)
         return replace(
@@ -57,7 +61,7 @@ class Signed(NamedTuple):
 def _build_passes(build: Build) -> list[Signed]:
     """The density, rounded, and then what rounding has left over, for as long as that matters.
 
-    So small a remainder is screened hard, and costs little.
+    So small a remainder is screened hard, but can still cost a third as much again.
     """
     molecule = build.molecule
     source = BuildPass(
@@ -70,8 +74,8 @@ def _build_passes(build: Build) -> list[Signed]:
         with_j=build.with_j and build.parity > 0,
         with_k=build.with_k,
     )
-    found = [source]
-    while len(found) < _MOST_PASSES and np.abs(remainder := found[-1].remainder).max() > build.threshold:
+    found, most = [source], 1 if build.is_rounded else _MOST_PASSES
+    while len(found) < most and np.abs(remainder := found[-1].remainder).max() > build.threshold:
         found.append(replace(source, matrix=remainder))
     return [Signed(source) for source in found]
 
@@ -119,6 +123,12 @@ def passes(work: Work) -> list[Signed]:
     return [Signed(work.molecule.with_gain(source), sign) for source, sign in _passes(work)]
 
 
+def remainder(build: Build) -> np.ndarray:
+    last = _passes(build)[-1].source
+    assert isinstance(last, BuildPass)
+    return build.molecule.as_given(last.remainder)
+
+
 def host_primitive_quartets(work: Work) -> int:
     """A long range has no large integrals, and the host's quartets exert no force."""
     return work.molecule.share.primitive_quartets if isinstance(work, Build) and not work.omega else 0
@@ -126,11 +136,10 @@ def host_primitive_quartets(work: Work) -> int:
 
 def joined(work: Work, results: Sequence[np.ndarray]) -> np.ndarray:
     """The result of `work`, from those of its passes and the host's share."""
-    tiling = work.molecule.tiling
     if isinstance(work, Gradient):
-        return sum(results, np.zeros((tiling.atom_count, 3)))
-    found = np.sum(results, axis=0)[:, *np.ix_(*[np.argsort(tiling.function_order)] * 2)]
+        return sum(results, np.zeros((work.molecule.tiling.atom_count, 3)))
+    found = work.molecule.as_given(np.sum(results, axis=0))
     if host_primitive_quartets(work):
         wanted = np.array([work.with_j and work.parity > 0, work.with_k])
-        found += work.molecule.share.matrices(work.density) * wanted[:, None, None]
+        found += work.molecule.share.matrices(work.density - remainder(work)) * wanted[:, None, None]
     return found

@@ -6,6 +6,7 @@ import importlib
 import logging
 import os
 import sys
+from contextlib import nullcontext
 from typing import Any, NoReturn
 
 import numpy as np
@@ -16,6 +17,7 @@ from seri_gen.host.densities import takes_densities
 from seri_gen.host.molecule.accelerator import Accelerator, Computed
 from seri_gen.host.molecule.direct import DirectBuilder
 from seri_gen.host.molecule.forces import with_forces
+from seri_gen.host.molecule.increments import Increments
 from seri_gen.host.molecule.installation import Installation
 from seri_gen.host.molecule.integrals import compute_molecule, prepare_molecule
 from seri_gen.host.molecule.request import make_builder, make_request, require_overlay
@@ -107,6 +109,22 @@ class _Direct(_Mixin):
     """Its J and K come from the card. It has no integrals, so methods that need some take libcint's."""
 
     _builder: DirectBuilder
+    #: While the SCF runs.
+    _increments: Increments | None = None
+
+    def scf(self, *arguments: Any, **keywords: Any) -> Any:
+        is_direct = self.direct_scf and self.max_cycle > 0  # type: ignore[attr-defined]
+        has_spins = isinstance(self, import_pyscf().scf.uhf.UHF | import_pyscf().scf.rohf.ROHF)
+        self._increments = Increments(2 + has_spins) if is_direct else None
+        try:
+            return super().scf(*arguments, **keywords)  # type: ignore[misc]
+        finally:
+            self._increments = None
+
+    def get_veff(self, mol: Mole = None, dm: Any = None, *arguments: Any, **keywords: Any) -> Any:
+        dm_last = arguments[0] if arguments else keywords.get("dm_last")
+        with self._increments.step(dm, dm_last) if self._increments else nullcontext():
+            return super().get_veff(mol, dm, *arguments, **keywords)  # type: ignore[misc]
 
     def get_jk(
         self,
@@ -122,7 +140,10 @@ class _Direct(_Mixin):
             _log.warning("_eri has been set, so this object uses those integrals and not the accelerator")
             return super().get_jk(mol, dm, hermi, with_j, with_k, omega)  # type: ignore[misc]
         dm = self.make_rdm1() if dm is None else dm  # type: ignore[attr-defined]
-        matrices = self._builder.get_jk(self.mol if mol is None else mol, dm, with_j, with_k, omega)
+        remainders = self._increments.remainders(dm) if self._increments else None
+        matrices = self._builder.get_jk(
+            self.mol if mol is None else mol, dm, with_j, with_k, omega, remainders
+        )
         self.accelerator_figures = self._builder.figures()
         return matrices
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 import math
 import numbers
@@ -45,6 +46,8 @@ _GRADIENT_THRESHOLD_PER_BOHR = 100
 #: Beyond these the attenuated operator is nothing, or all of 1/r, and 1/2ω² would leave the card's range.
 _OMEGAS = 1e-12, 1e12
 
+Remainders = dict[tuple[Any, ...], np.ndarray]
+
 
 def pyscf_functions(shells: Sequence[Shell], cart: bool) -> scipy.sparse.csr_array:
     """`[Cartesian function of libint's norm][PySCF's function]`"""
@@ -87,11 +90,21 @@ class _Molecule(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """A build, the place in the stack of results that it adds to, and its factor there."""
+    """A real density over the card's functions, which is `parity` times its transpose."""
 
-    build: Build
+    density: np.ndarray
+    #: In the stack of densities, where it stands with the factor `unit`.
     place: tuple[int, ...]
-    factor: complex
+    unit: complex
+    parity: int
+
+
+def _parts(molecule: _Molecule, densities: np.ndarray) -> Iterator[_Part]:
+    for place in np.ndindex(densities.shape[:-2]):
+        own = densities[place]
+        for unit, matrix in {1: own.real, 1j: own.imag}.items() if np.iscomplexobj(own) else [(1, own)]:
+            half = _sandwich(molecule.functions, matrix) / 2
+            yield from (_Part(half + parity * half.T, place, unit, parity) for parity in (1, -1))
 
 
 class DirectBuilder:
@@ -191,45 +204,54 @@ class DirectBuilder:
         self._host_seconds += self.workload.host_time.seconds - before
 
     def get_jk(
-        self, mol: Mole, dm: Any, with_j: bool = True, with_k: bool = True, omega: float | None = None
+        self,
+        mol: Mole,
+        dm: Any,
+        with_j: bool = True,
+        with_k: bool = True,
+        omega: float | None = None,
+        remainders: Remainders | None = None,
     ) -> tuple[Any, Any]:
-        """As PySCF's, for densities of any symmetry."""
+        """As PySCF's, for densities of any symmetry.
+
+        Calls whose results are added up may share `remainders`. Each then leaves what rounding takes off its
+        densities to the next, and so spares a pass.
+        """
         ranges = _ranges(mol.omega if omega is None else omega)
         densities, molecule = checked_densities(dm, mol.nao_nr()), self._prepare(mol)
         if self.engine == "reference":
             return import_pyscf().scf.hf.get_jk(mol, densities, 0, None, with_j, with_k, omega)
         found, cycles = np.zeros((2, *densities.shape), densities.dtype), 0
         self._progress.subject = f"Build {len(self._cycles_per_build) + 1} of J and K"
-        for build, place, factor in self._parts(molecule, densities, ranges, bool(with_j), bool(with_k)):
+        for part, (attenuation, sign) in itertools.product(_parts(molecule, densities), ranges):
+            key = part.place, part.unit, part.parity, omega, attenuation, with_j, with_k
+            density = part.density + (remainders or {}).get(key, 0)
+            threshold = self.threshold * min(1, np.abs(densities[part.place]).max() / _SMALL_DENSITY)
+            # Rounding alone gives a symmetric density an antisymmetric part.
+            if np.abs(density).max() <= _NEGLIGIBLE * threshold or not (
+                with_k or (with_j and part.parity > 0)
+            ):
+                continue
+            wanted = bool(with_j), bool(with_k)
+            build = Build(
+                molecule.prepared,
+                density,
+                part.parity,
+                threshold,
+                attenuation,
+                *wanted,
+                remainders is not None,
+            )
             matrices, cost = self._compute(build)
+            if remainders is not None:
+                remainders[key] = self.workload.remainder(build)
             self.spent.add(self.workload.spent)
             self.projected.add(cost)
             cycles += cost.cycles
             for total, matrix in zip(found, matrices, strict=True):
-                total[place] += factor * _sandwich(molecule.functions.T, matrix)
+                total[part.place] += sign * part.unit * _sandwich(molecule.functions.T, matrix)
         self._cycles_per_build.append(cycles)
         return found[0] if with_j else None, found[1] if with_k else None
-
-    def _parts(
-        self,
-        molecule: _Molecule,
-        densities: np.ndarray,
-        ranges: list[tuple[float, int]],
-        with_j: bool,
-        with_k: bool,
-    ) -> Iterator[_Part]:
-        for place in np.ndindex(densities.shape[:-2]):
-            largest = np.abs(densities[place]).max()
-            threshold = self.threshold * min(1, largest / _SMALL_DENSITY)
-            for part, unit in ((densities[place].real, 1), (densities[place].imag, 1j)):
-                whole = _sandwich(molecule.functions, part) / 2
-                for parity in (1, -1):
-                    own = whole + parity * whole.T
-                    # Rounding alone gives a symmetric density an antisymmetric part.
-                    if np.abs(own).max() > _NEGLIGIBLE * threshold and (with_k or (with_j and parity > 0)):
-                        for omega, sign in ranges:
-                            build = Build(molecule.prepared, own, parity, threshold, omega, with_j, with_k)
-                            yield _Part(build, place, sign * unit)
 
     def gradient(self, mol: Mole, terms: Sequence[Term]) -> np.ndarray:
         """`[atom][axis]`, for `terms` whose densities are in PySCF's order and norm, and of any ω."""

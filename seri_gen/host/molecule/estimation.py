@@ -32,7 +32,7 @@ def estimate(
     config: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """The modelled figures of one full build, in which every element of the density is 1.
+    """The modelled figures of one full build of an SCF, in which every element of the density is 1.
 
     `report` is where to write a page of each lane's load. `options` are design options.
     """
@@ -46,7 +46,7 @@ def estimate(
     plan = plan_for(workload_class().options_for(shells, chosen))
     workload = workload_class()(plan, int(cards))
     prepared, (size, functions) = workload.prepare(shells), pyscf_functions(shells, cart).shape
-    cost = workload.cost(Build(prepared, np.ones((size, size))))
+    cost = workload.cost(Build(prepared, np.ones((size, size)), is_rounded=True))
     seconds = cost.seconds(plan.mhz)
     figures = {
         "figures": "modelled",
