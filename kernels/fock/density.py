@@ -108,7 +108,7 @@ class Pass(ABC):
     @cached_property
     def settings(self) -> dict[str, int]:
         """The fields of `SETTINGS` that are the same in every run."""
-        return dict(zip(("coulomb_limit", "exchange_limit"), self.limits, strict=True)) | {
+        return {
             "skips_homes": int(self.skips_homes),
             "gain": self.gain,
             "range_variance": int(WORD.encode(0.5 / self.omega**2)) if self.omega else 0,

@@ -27,6 +27,8 @@ class PrimitivePairs(NamedTuple):
     shells: Indices  # (rows, 2)
     centers: np.ndarray  # (rows, 2, 3)
     exponents: np.ndarray  # (rows, 2)
+    #: The α of a derivative.
+    slopes: np.ndarray
     #: The product of the contraction coefficients, times `shares`, and for a derivative times 2α.
     weights: np.ndarray
     #: A half for a pair that its own transpose would count again.
@@ -58,15 +60,48 @@ class PrimitivePairs(NamedTuple):
 PairsByTiles = dict[tuple[int, int], PrimitivePairs]
 
 
-def _derivative_bounds(momenta: tuple[int, int], centers: np.ndarray, exponents: np.ndarray) -> np.ndarray:
-    """The derivative of a Gaussian is 2α times one of the next l, less up to l times one of the last."""
-    (first, second), alpha = momenta, exponents[:, 0]
-    neighbours = [(first + 1, 2 * alpha), *([(first - 1, first)] if first else [])]
+class _Primitives(NamedTuple):
+    """All those of a molecule, in the card's order."""
+
+    shells: Indices
+    atoms: Indices
+    centers: np.ndarray
+    exponents: np.ndarray
+    coefficients: np.ndarray
+
+
+def _plain_pairs(momenta: tuple[int, int], members: Indices, primitives: _Primitives) -> PrimitivePairs:
+    members = members[members[:, 0] >= members[:, 1]]
+    shells, _, centers, exponents, coefficients = (field[members] for field in primitives)
+    # Within one shell, the primitives i and j make the same pair as j and i.
+    is_folded = shells[:, 0] == shells[:, 1]
+    products = coefficients.prod(axis=1) * (1 + (is_folded & (members[:, 0] != members[:, 1])))
+    shares, bounds = 1 / (1 + is_folded), np.abs(products) * schwarz_bounds(momenta, centers, exponents)
+    return PrimitivePairs(
+        momenta, False, shells, centers, exponents, exponents[:, 0], products * shares, shares, bounds
+    )
+
+
+def _derivative_pairs(momenta: tuple[int, int], members: Indices, primitives: _Primitives) -> PrimitivePairs:
+    """The derivative of a Gaussian is 2α times one of the next l, less up to l times one of the last.
+
+    With an s function on its own atom it makes one Gaussian, whose derivative serves for both orders.
+    """
+    (first, second), atoms = momenta, primitives.atoms[members]
+    is_merged = (atoms[:, 0] == atoms[:, 1]) & (min(momenta) == 0)
+    is_kept = ~is_merged | (members[:, 0] >= members[:, 1])
+    members, is_merged = members[is_kept], is_merged[is_kept]
+    shells, _, centers, exponents, coefficients = (field[members] for field in primitives)
+    alpha, slopes = exponents[:, 0], exponents[:, 0] + is_merged * exponents[:, 1]
+    products = coefficients.prod(axis=1) / (1 + (is_merged & (members[:, 0] == members[:, 1])))
     terms = [
         factor * schwarz_bounds((momentum, second), centers, exponents) / shell_norm(momentum, alpha)
-        for momentum, factor in neighbours
+        for momentum, factor in [(first + 1, 2 * slopes), *([(first - 1, first)] if first else [])]
     ]
-    return shell_norm(first, alpha) * np.sum(terms, axis=0)
+    bounds = np.abs(products) * shell_norm(first, alpha) * np.sum(terms, axis=0)
+    return PrimitivePairs(
+        momenta, True, shells, centers, exponents, slopes, 2 * slopes * products, np.ones_like(alpha), bounds
+    )
 
 
 def primitive_pairs(tiling: Tiling, *, is_derivative: bool = False) -> PairsByTiles:
@@ -76,21 +111,17 @@ def primitive_pairs(tiling: Tiling, *, is_derivative: bool = False) -> PairsByTi
     exponents = np.concatenate([shell.exponents for shell in tiling.shells])
     coefficients = np.concatenate([shell.coefficients for shell in tiling.shells])
     centers, found = np.array([shell.center for shell in tiling.shells])[shell_of], {}
+    primitives = _Primitives(shell_of, tiling.atoms[shell_of], centers, exponents, coefficients)
     for second, first in itertools.product(range(len(tiling)), repeat=2):
         if first < second and not is_derivative:
             continue
         i, j = np.ix_(range(starts[first], starts[first + 1]), range(starts[second], starts[second + 1]))
         squares = ((centers[i] - centers[j]) ** 2).sum(axis=2)
         is_near = exponents[i] * exponents[j] / (exponents[i] + exponents[j]) * squares < _MOST_DECAY
-        members = np.argwhere(is_near & ((i >= j) | is_derivative)) + starts[[first, second]]
-        momenta, shells = (int(tiling.momenta[first]), int(tiling.momenta[second])), shell_of[members]
-        # Within one shell, the primitives i and j make the same pair as j and i.
-        is_folded = (shells[:, 0] == shells[:, 1]) & (not is_derivative)
-        products = coefficients[members].prod(axis=1) * (1 + (is_folded & (members[:, 0] != members[:, 1])))
-        shares, own = 1 / (1 + is_folded), (centers[members], exponents[members])
-        weights = products * (2 * own[1][:, 0] if is_derivative else shares)
-        bounds = np.abs(products) * (_derivative_bounds if is_derivative else schwarz_bounds)(momenta, *own)
-        if (is_kept := bounds > _NEGLIGIBLE).any():
-            pairs = PrimitivePairs(momenta, is_derivative, shells, *own, weights, shares, bounds)
+        momenta, members = (int(tiling.momenta[first]), int(tiling.momenta[second])), np.argwhere(is_near)
+        pairs = (_derivative_pairs if is_derivative else _plain_pairs)(
+            momenta, members + starts[[first, second]], primitives
+        )
+        if (is_kept := pairs.bounds > _NEGLIGIBLE).any():
             found[first, second] = pairs.rows(is_kept)
     return found

@@ -21,8 +21,8 @@ from seri_gen.kernels.fock.words import CHARGE, OFFSETS, pack
 from seri_gen.kernels.rys.pair_terms import AXES
 
 _PREFACTOR = 2**0.25 * math.pi**1.25 / SEED
-#: A `Dot` rounds up on average where a term is exact. That which gives b10 raises a variance by so much.
-_VARIANCE_BIAS = 2.7e-9
+#: A `Dot` rounds up on average where a term is exact. It so raises variances and offsets by this much.
+_EXACT_TERM_BIAS = 2.7e-9
 #: A shell's scale is above 1 by up to so much: far more than a rounding, and too little to alter a bound.
 _DITHER = 1e-4
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
@@ -34,7 +34,7 @@ def _rounded(values: np.ndarray) -> np.ndarray:
 
 def _variances(pairs: PrimitivePairs) -> tuple[np.ndarray, np.ndarray]:
     """As they are sent, and the true ones over those that the card then computes with."""
-    wanted = 0.5 / pairs.exponents.sum(axis=1) / (1 + _VARIANCE_BIAS)
+    wanted = 0.5 / pairs.exponents.sum(axis=1) / (1 + _EXACT_TERM_BIAS)
     return _rounded(wanted), wanted / _rounded(wanted)
 
 
@@ -86,8 +86,10 @@ def primitive_words(pairs: PrimitivePairs, unit: float) -> Bits:
     charge = {f"center_{axis}": centers[n] % (1 << CENTER.width) for n, axis in enumerate(AXES)}
     charge |= {"variance": WORD.encode(_variances(pairs)[0]), "prefactor": WORD.encode(prefactors)}
     late = {
-        f"{shell}_{axis}": WORD.encode(own[n])
+        f"{shell}_{axis}": WORD.encode(own[n] / (1 + _EXACT_TERM_BIAS))
         for shell, own in offsets.items()
         for n, axis in enumerate(AXES)
     }
-    return np.hstack([pack(CHARGE, **charge), pack(OFFSETS, **late, lowering=WORD.encode(-0.5 / alpha))])
+    return np.hstack(
+        [pack(CHARGE, **charge), pack(OFFSETS, **late, lowering=WORD.encode(-0.5 / pairs.slopes))]
+    )

@@ -15,7 +15,8 @@ from seri_gen.chem.pairs import Indices
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.fock.density import Pass
-from seri_gen.kernels.fock.geometry import Role
+from seri_gen.kernels.fock.geometry import Geometry, Role
+from seri_gen.kernels.fock.levels import signed_levels
 from seri_gen.kernels.fock.microcode import Kind, Microcode, microcode
 from seri_gen.kernels.fock.screening import (
     BATCHES,
@@ -48,6 +49,16 @@ def classes(max_l: int, slots: int, is_gradient: bool) -> list[Microcode]:
         for low, high in itertools.combinations_with_replacement(pairs, 2)
     )
     return [microcode(min(both, key=lambda kind: kind.step_count), slots) for both in orders]
+
+
+@functools.cache
+def _slacks(geometry: Geometry, is_gradient: bool) -> Indices:
+    """By how many levels each class's threshold is raised.
+
+    What a gradient drops of a large class has many signs, and errs only by the root of what it would cost.
+    """
+    steps = [code.kind.step_count for code in classes(geometry.max_l, geometry.slots, is_gradient)]
+    return signed_levels(1 / np.sqrt(steps)) * is_gradient
 
 
 def _z_order(tiles: Indices) -> Indices:
@@ -91,6 +102,7 @@ class Runs:
         reach = np.max(
             [source.limits[not role.is_coulomb] - both(met[role], met[role.partner]) for role in Role], axis=0
         )
+        reach -= _slacks(geometry, source.is_gradient)[codes[bra, ket]]
         # As one ascending list, in which a segment's levels lie above those of the one before.
         starts, gap = segments.header_starts, 1 << 10
         stacked = segments.headers[:, 0] + gap * np.repeat(np.arange(len(segments)), np.diff(starts))
@@ -120,6 +132,7 @@ class Runs:
     def settings(self) -> dict[str, Bits]:
         """All fields of `SETTINGS`."""
         is_triangle, kets = self.bra == self.ket, np.diff(self.source.segments.header_starts)[self.ket]
+        slacks = _slacks(self.source.segments.tiling.geometry, self.source.is_gradient)[self.code]
         used, places = np.unique(self.code, return_inverse=True)
         by_class = [self.classes[code].settings for code in used]
         return {
@@ -127,6 +140,10 @@ class Runs:
             **{
                 name: np.array([own[name] for own in by_class], np.int64)[places]
                 for name in self.classes[0].settings
+            },
+            **{
+                name: np.maximum(limit - slacks, -1)
+                for name, limit in zip(("coulomb_limit", "exchange_limit"), self.source.limits, strict=True)
             },
             "first_bra": self.first_bra,
             "last_bra": self.last_bra,

@@ -20,7 +20,7 @@ from seri_gen.kernels.fock.tiles import Tiling
 _MOST_PASSES = 3
 #: What the card's integrals and their derivatives seldom exceed, in atomic units. Schwarz's bound is far
 #: higher, and a fixed point that reached it would round the smallest integrals away.
-_LIKELY_INTEGRAL, _LIKELY_DERIVATIVE = 1.0, 8.0
+_LIKELY_INTEGRAL, _LIKELY_DERIVATIVE = 1.0, 4.0
 
 
 @dataclass(eq=False)

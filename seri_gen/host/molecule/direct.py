@@ -42,7 +42,7 @@ _SMALL_DENSITY = 1e-2
 #: Of the threshold.
 _NEGLIGIBLE = 1e-2
 #: A gradient's threshold is so many times a build's. It bounds whole terms of the result, not elements of J.
-_GRADIENT_THRESHOLD_PER_BOHR = 100
+_GRADIENT_THRESHOLD_PER_BOHR = 50
 #: Beyond these the attenuated operator is nothing, or all of 1/r, and 1/2ω² would leave the card's range.
 _OMEGAS = 1e-12, 1e12
 

@@ -14,8 +14,8 @@ from seri_gen.plan.options import DesignOptions, Option
 from seri_gen.plan.placement import first_fit
 
 _DEFAULT_MAX_L = 2
-#: The fastest on typical molecules, by `max_l`. benchmarks/fock_lanes.py compares the others.
-DEFAULT_SLOTS = {1: 4, 2: 4, 3: 4}
+#: The fastest on typical molecules, for every `max_l`. benchmarks/fock.py compares the others.
+_DEFAULT_SLOTS = 4
 
 _OPTIONS = {
     "max_l": Option(
@@ -38,10 +38,9 @@ class Fock(Architecture):
     examples = ({"quartet_class": "fock", "max_l": 1, "tile": TILES[0], "inp_par": 1},)
 
     def plan(self, subject: Subject, options: DesignOptions) -> FockPlan:
-        max_l = options.max_l or _DEFAULT_MAX_L
         design = FockDesign(
-            max_l=max_l,
-            slots=options.slots or DEFAULT_SLOTS[max_l],
+            max_l=options.max_l or _DEFAULT_MAX_L,
+            slots=options.slots or _DEFAULT_SLOTS,
             tile=options.tile or TILES[-1],
             inp_par=options.inp_par or 1,
         )
