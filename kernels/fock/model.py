@@ -7,7 +7,6 @@ import itertools
 import threading
 
 import numpy as np
-from amaranth.lib.data import StructLayout
 from numba import njit
 
 from seri_gen.chem.quartet_class import shell_size
@@ -51,6 +50,7 @@ from seri_gen.kernels.fock.words import (
     Factor,
     Target,
     unpack,
+    unpack_one,
     word_count,
 )
 from seri_gen.kernels.memory.mover import COMMAND, OVERFLOW, Operation
@@ -219,7 +219,7 @@ class LaneModel:
         """The words that leave for those that come in."""
         position, drained = 0, [stream[:0]]
         while position < len(stream):
-            command = _fields(COMMAND, stream[position : position + 1])
+            command = unpack_one(COMMAND, [int(stream[position])])
             sent = command["words"] * (command["operation"] == Operation.SEND)
             drained.append(self.execute(command, stream[position + 1 : position + 1 + sent]))
             position += 1 + sent
@@ -227,7 +227,7 @@ class LaneModel:
 
     def execute(self, command: dict[str, int], words: Bits) -> Bits:
         """`words` are those of a SEND. Returns those of an ADD."""
-        note = _fields(NOTE, np.array([command["note"]]))
+        note = unpack_one(NOTE, [command["note"]])
         role, rows = note["role"], note["last_row"] + 1
         if command["operation"] == Operation.ADD:
             block = (self._forces.T if note["is_flat"] else self._sums[role])[
@@ -249,7 +249,7 @@ class LaneModel:
                 self._density[role, :rows, : len(words) // rows] = elements["value"].reshape(-1, rows).T
                 self._levels[role, elements["row_shell"], elements["column_shell"]] = elements["level"]
             case Target.SETTINGS:
-                self._run(_fields(SETTINGS, words))
+                self._run(unpack_one(SETTINGS, words.tolist()))
         return words[:0]
 
     def _run(self, settings: dict[str, int]) -> None:
@@ -272,7 +272,3 @@ class LaneModel:
             batches = _batches(quartets, *headers, sizes, self._geometry.slots)
             self._has_overflowed |= digest(program.run(inputs), *batches, sizes, self._density, sums)
         self._has_overflowed |= bool(outgrows(sums, SUM_BITS - 1).any())
-
-
-def _fields(layout: StructLayout, words: Bits) -> dict[str, int]:
-    return {name: int(values[0]) for name, values in unpack(layout, words).items()}

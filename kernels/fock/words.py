@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import enum
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from amaranth import signed
@@ -21,6 +23,7 @@ from seri_gen.kernels.fock.geometry import (
     WORD,
     Role,
 )
+from seri_gen.kernels.memory.mover import COMMAND
 from seri_gen.kernels.rys.pair_terms import AXES
 
 #: That of all the layouts here. design.json records it.
@@ -154,35 +157,56 @@ ACCESS = StructLayout(
 SHELLS = ArrayLayout(SHELL_BITS, 4)
 
 
+class _Field(NamedTuple):
+    word: int
+    shift: int
+    width: int
+    is_signed: bool
+
+
+#: By the layout's identity. Amaranth's own lookups would take longer than a small molecule's arithmetic.
+_FIELDS = {
+    id(layout): {
+        str(name): _Field(
+            *divmod(field.offset, WORD_BITS), field.width, getattr(field.shape, "signed", False)
+        )
+        for name, field in layout
+    }
+    for layout in (COMMAND, NOTE, HEADER, CHARGE, OFFSETS, ELEMENT, OPERATION, BRA_STEP, KET_STEP, SETTINGS)
+}
+
+
 def pack(layout: StructLayout, **fields: ArrayLike) -> Bits:
     """`[item][word]`. Fields that are left out are zero. One that does not fit raises ValueError."""
-    values = dict(zip(fields, np.broadcast_arrays(*map(np.atleast_1d, fields.values())), strict=True))
-    words = np.zeros((*next(iter(values.values())).shape, word_count(layout)), np.uint64)
+    values = {name: np.atleast_1d(value).astype(np.int64) for name, value in fields.items()}
+    shape = np.broadcast_shapes(*(value.shape for value in values.values()))
+    words = np.zeros((*shape, word_count(layout)), np.uint64)
     for name, value in values.items():
-        field = layout[name]
-        lowest = -(1 << field.width - 1) if getattr(field.shape, "signed", False) else 0
-        if value.size and not lowest <= value.min() <= value.max() < lowest + (1 << field.width):
-            raise ValueError(f"{name} does not fit its {field.width} bits")
-        bits = (value.astype(np.int64) & (1 << field.width) - 1).view(np.uint64)
-        word, shift = divmod(field.offset, WORD_BITS)
-        words[..., word] |= bits << np.uint64(shift)
-        if shift + field.width > WORD_BITS:
-            words[..., word + 1] |= bits >> np.uint64(WORD_BITS - shift)
+        word, shift, width, is_signed = _FIELDS[id(layout)][name]
+        if (value + (is_signed << width - 1) >> width).any():
+            raise ValueError(f"{name} does not fit its {width} bits")
+        bits = (value & (1 << width) - 1).view(np.uint64)
+        words[..., word] |= bits << shift
+        if shift + width > WORD_BITS:
+            words[..., word + 1] |= bits >> WORD_BITS - shift
     return words.view(np.int64)
 
 
 def unpack(layout: StructLayout, words: Bits) -> dict[str, Bits]:
     """The inverse of `pack`."""
     unsigned, fields = words.reshape(-1, word_count(layout)).view(np.uint64), {}
-    for name, field in layout:
-        word, shift = divmod(field.offset, WORD_BITS)
-        bits = unsigned[:, word] >> np.uint64(shift)
-        if shift + field.width > WORD_BITS:
-            bits |= unsigned[:, word + 1] << np.uint64(WORD_BITS - shift)
-        spare = WORD_BITS - field.width
-        top = bits << np.uint64(spare)
-        is_signed = getattr(field.shape, "signed", False)
-        fields[str(name)] = (
-            top.view(np.int64) >> spare if is_signed else (top >> np.uint64(spare)).view(np.int64)
-        )
+    for name, (word, shift, width, is_signed) in _FIELDS[id(layout)].items():
+        bits, spare = unsigned[:, word] >> shift, WORD_BITS - width
+        if shift + width > WORD_BITS:
+            bits |= unsigned[:, word + 1] << WORD_BITS - shift
+        top = bits << spare
+        fields[name] = top.view(np.int64) >> spare if is_signed else (top >> spare).view(np.int64)
+    return fields
+
+
+def unpack_one(layout: StructLayout, words: Sequence[int]) -> dict[str, int]:
+    whole, fields = sum(word % (1 << WORD_BITS) << WORD_BITS * n for n, word in enumerate(words)), {}
+    for name, (word, shift, width, is_signed) in _FIELDS[id(layout)].items():
+        bits = whole >> WORD_BITS * word + shift & (1 << width) - 1
+        fields[name] = bits - (is_signed * (bits >> width - 1) << width)
     return fields
