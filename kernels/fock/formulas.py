@@ -57,8 +57,11 @@ def root_function(most_roots: int) -> Function:
 
     variance = g.dot([bra["variance"]], [ket["variance"]], [range_variance], format=_INVERSE_ROOT.source)
     over_width = g.apply(_INVERSE_ROOT, variance)
+    # One sum of all three would be too wide to be normalised in time.
+    x, y, z = pq.values()
+    square = g.dot([g.dot([x, x], [y, y])], [z, z])
     # In this order each rounding depends on the distance, and so differs from one pair of atoms to the next.
-    t = over_width * (over_width * (0.5 * g.dot(*([x, x] for x in pq.values()))))
+    t = over_width * (over_width * (0.5 * square))
     t2, weight = any_rule(t, choice, most_roots)
     # Times P − Q, a pull is how far that side's electron is drawn towards the other.
     strength = over_width * over_width * t2

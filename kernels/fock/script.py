@@ -14,6 +14,7 @@ from seri_gen.kernels.fock.density import Pass
 from seri_gen.kernels.fock.geometry import TRIPLE, Geometry, Role
 from seri_gen.kernels.fock.lane import FockLane
 from seri_gen.kernels.fock.runs import CYCLES, Runs
+from seri_gen.kernels.fock.screening import BATCHES
 from seri_gen.kernels.fock.walk import LATENCY_CYCLES
 from seri_gen.kernels.fock.words import NOTE, SETTINGS, Target, pack, word_count
 from seri_gen.kernels.memory.mover import Operation, command_cycles
@@ -167,12 +168,15 @@ class Script:
     def _moving_cycles(self, latency_cycles: int) -> np.ndarray:
         commands, is_needed = self._commands
         operations = np.where(commands.is_add, Operation.ADD, Operation.SEND)
-        return (command_cycles(operations, commands.words, latency_cycles) * is_needed).sum(axis=1)
+        cycles = (command_cycles(operations, commands.words, latency_cycles) * is_needed).sum(axis=1)
+        # Unless an ADD waits for a run to end, the Mover is about two commands ahead by then.
+        return cycles - 2 * latency_cycles * ~(is_needed & commands.is_add).any(axis=1)
 
     def _filling_cycles(self) -> np.ndarray:
         """Periods pass empty until the first quartet is queued, and while the last batch ages."""
         geometry, period = self.segments.tiling.geometry, self.runs.settings["last_phase"] + 1
-        empty = np.ceil((LATENCY_CYCLES - geometry.slots) / period) + 1 + self.runs.settings["age"]
+        has_batches = self.runs.work[:, BATCHES] > 0
+        empty = np.ceil((LATENCY_CYCLES - geometry.slots) / period) + has_batches + self.runs.settings["age"]
         return empty * period + _drain_cycles(geometry)
 
     def cycles(self, latency_cycles: int) -> Cycles:

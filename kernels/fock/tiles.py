@@ -32,10 +32,7 @@ def _bisect(members: Indices, centers: np.ndarray, parts: int) -> list[Indices]:
 def _require_in_range(shell: Shell, max_l: int) -> None:
     letter = shell_letter(shell.momentum)
     if shell.momentum > max_l:
-        raise InputError(
-            f"the basis has {letter} shells, and this overlay "
-            f"serves shells up to {shell_letter(max_l)} (max_l {max_l})"
-        )
+        raise ValueError(f"an overlay with max_l {max_l} takes no {letter} shells")
     for exponent in shell.exponents:
         if not MIN_EXPONENT <= exponent <= MAX_EXPONENTS[shell.momentum]:
             raise InputError(

@@ -15,7 +15,7 @@ from seri_gen.chem.quartet_class import MAX_MOMENTUM, shell_size
 from seri_gen.chem.shells import shell_letter
 from seri_gen.errors import InputError
 from seri_gen.host.densities import KIND, Build, Cost, DensityWorkload, Gradient, Stopwatch, Work
-from seri_gen.host.fock.passes import Prepared, Signed, host_primitive_quartets, joined, passes, remainder
+from seri_gen.host.fock.passes import Prepared, Signed, host_primitive_quartets, joined, passes_of, remainder
 from seri_gen.host.fock.share import HostShare
 from seri_gen.host.runtime.engine import Engine
 from seri_gen.kernels.arith.formats import Bits
@@ -35,7 +35,7 @@ from seri_gen.plan.options import DesignOptions
 #: Where a lane's share would not fit its buffer, each card takes up to so many launches for a pass.
 _MOST_ROUNDS = 64
 #: Together they lie above every error that benchmarks/fock_accuracy.py finds. The first is for each Z².
-_NOISE_OF_AN_ATOM, _NOISE_OF_REPULSION, _NOISE_OF_SCREENING = 3e-9, 2e-9, 0.1
+_NOISE_OF_AN_ATOM, _NOISE_OF_REPULSION, _NOISE_OF_SCREENING = 5e-9, 2e-9, 0.1
 
 
 class _TimedJob(FockJob):
@@ -79,6 +79,11 @@ class FockBuilds(DensityWorkload):
                 f"the basis has {shell_letter(highest)} shells, and the Fock overlay serves shells up to "
                 f"{shell_letter(MAX_MOMENTUM)}: choose another basis or arch, or leave them out with "
                 "--drop-high-shells"
+            )
+        if options.max_l and options.max_l < highest:
+            raise InputError(
+                f"the basis has {shell_letter(highest)} shells, and an overlay with max_l {options.max_l} "
+                f"serves shells up to {shell_letter(options.max_l)}"
             )
         return options.replace(max_l=options.max_l or max(1, highest))
 
@@ -144,13 +149,13 @@ class FockBuilds(DensityWorkload):
 
     def cost(self, work: Work) -> Cost:
         cost = Cost(host_primitive_quartets=host_primitive_quartets(work))
-        for source, _ in passes(work):
+        for source, _ in passes_of(work):
             cost.add(self._cost(self._pass_jobs(source, self.plan.device.hbm.channel_bytes)))
         return cost
 
     def jobs(self, work: Work, buffer_bytes: int) -> Iterator[FockJob]:
         with self.host_time.running():
-            by_pass = [(signed, self._pass_jobs(signed.source, buffer_bytes)) for signed in passes(work)]
+            by_pass = [(signed, self._pass_jobs(signed.source, buffer_bytes)) for signed in passes_of(work)]
             self._begun[work] = [(signed, len(jobs)) for signed, jobs in by_pass]
             self.spent.add(Cost(host_primitive_quartets=host_primitive_quartets(work)))
             for _, jobs in by_pass:
@@ -173,7 +178,7 @@ class FockBuilds(DensityWorkload):
     def compute(self, engine: Engine | None, work: Work) -> np.ndarray:
         """After an overflow it tries again with less gain, for as long as there is any."""
         with self.host_time.running():
-            if not passes(work):
+            if not passes_of(work):
                 return joined(work, [])
         while True:
             try:

@@ -119,7 +119,7 @@ def _passes(work: Work) -> list[Signed]:
     return _build_passes(work) if isinstance(work, Build) else _gradient_passes(work)
 
 
-def passes(work: Work) -> list[Signed]:
+def passes_of(work: Work) -> list[Signed]:
     return [Signed(work.molecule.with_gain(source), sign) for source, sign in _passes(work)]
 
 

@@ -112,12 +112,15 @@ class _Direct(_Mixin):
     #: While the SCF runs.
     _increments: Increments | None = None
 
-    def scf(self, *arguments: Any, **keywords: Any) -> Any:
+    def scf(self, dm0: Any = None, **keywords: Any) -> Any:
         is_direct = self.direct_scf and self.max_cycle > 0  # type: ignore[attr-defined]
         has_spins = isinstance(self, import_pyscf().scf.uhf.UHF | import_pyscf().scf.rohf.ROHF)
-        self._increments = Increments(2 + has_spins) if is_direct else None
+        if has_spins and np.ndim(dm0) == 2:
+            # PySCF takes such a guess with stored integrals, but fails on it in a direct SCF.
+            dm0 = np.array([dm0, dm0]) / 2
+        self._increments = Increments() if is_direct else None
         try:
-            return super().scf(*arguments, **keywords)  # type: ignore[misc]
+            return super().scf(dm0, **keywords)  # type: ignore[misc]
         finally:
             self._increments = None
 

@@ -65,7 +65,7 @@ def make_builder(
 def require_overlay(options: DesignOptions, **asked: object) -> None:
     """For the arguments that only a design which gives J and K has a use for."""
     if not takes_densities(options) and (
-        given := [name for name, value in asked.items() if value not in (None, False)]
+        given := [name for name, value in asked.items() if value is not None and value is not False]
     ):
         raise InputError(f"{given[0]} is only for the Fock overlay: add --arch fock")
 

@@ -33,7 +33,7 @@ class StandIn(ctypes.Structure):
         ("bank_bytes", ctypes.c_size_t),
         *((name, ctypes.c_int) for name in ("held", "misuses", "runs", "most_runs_open", "loads")),
         ("timeout_ms", ctypes.c_uint),
-        ("bytes_from_card", ctypes.c_size_t),
+        *((name, ctypes.c_size_t) for name in ("bytes_to_card", "further_cards", "bytes_from_card")),
     )
 
 

@@ -29,7 +29,7 @@ struct {
     size_t bank_bytes;
     int held, misuses, runs, most_runs_open, loads;
     unsigned timeout_ms;
-    size_t bytes_from_card;
+    size_t bytes_to_card, further_cards, bytes_from_card;
 } stand_in = {.bank_bytes = 1 << 28};
 
 typedef struct {
@@ -189,7 +189,7 @@ static void read_kernel_xml(Device* device, FILE* file) {
 // xrt_device.h
 
 xrtDeviceHandle xrtDeviceOpen(unsigned int index) {
-    return fails(__func__) || index ? no_handle(ENODEV) : acquire(sizeof(Device));
+    return fails(__func__) || index > stand_in.further_cards ? no_handle(ENODEV) : acquire(sizeof(Device));
 }
 
 xrtDeviceHandle xrtDeviceOpenByBDF(const char* bdf) { return xrtDeviceOpen(strcmp(bdf, "0000:3b:00.1") != 0); }
@@ -262,7 +262,7 @@ int xrtBOSync(xrtBufferHandle handle, enum xclBOSyncDirection direction, size_t 
     Buffer* buffer = *place_of(handle);
     unsigned char *host = buffer->on_host + offset, *card = buffer->on_card + offset;
     const int is_to_card = direction == XCL_BO_SYNC_BO_TO_DEVICE;
-    if (!is_to_card) stand_in.bytes_from_card += size;
+    *(is_to_card ? &stand_in.bytes_to_card : &stand_in.bytes_from_card) += size;
     return copy(__func__, buffer, is_to_card ? card : host, is_to_card ? host : card, size, offset);
 }
 
