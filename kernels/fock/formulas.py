@@ -30,6 +30,8 @@ SUMMAND = Summand((WORD, WORD), INTEGRAL_BITS + 1)
 #: often meet ties, which all go one way. Its square needs no rounding.
 SEED = 1 - 2.0 ** -(WORD.precision // 2)
 
+#: With a second guard bit, its sum would be too wide to be normalised in time.
+_SQUARE = Dot(((WORD, WORD),) * len(AXES), WORD, WORD.precision + 1)
 #: The widest that there is. Between distant pairs its error cancels with that of T.
 _INVERSE_ROOT = InverseRoot(BINARY32, FloatFormat(WORD.exponent_bits, 25))
 #: In the order of `Covariance`.
@@ -57,9 +59,7 @@ def root_function(most_roots: int) -> Function:
 
     variance = g.dot([bra["variance"]], [ket["variance"]], [range_variance], format=_INVERSE_ROOT.source)
     over_width = g.apply(_INVERSE_ROOT, variance)
-    # One sum of all three would be too wide to be normalised in time.
-    x, y, z = pq.values()
-    square = g.dot([g.dot([x, x], [y, y])], [z, z])
+    square = g.apply(_SQUARE, *(factor for x in pq.values() for factor in (x, x)))
     # In this order each rounding depends on the distance, and so differs from one pair of atoms to the next.
     t = over_width * (over_width * (0.5 * square))
     t2, weight = any_rule(t, choice, most_roots)

@@ -43,7 +43,7 @@ def points_at(fraction: float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class FindSegment(Operator):
-    """Where T ≥ 0 lies among the segments, in 2 cycles. Below 1/4 it is cut to a multiple of 2^−27."""
+    """Where T ≥ 0 lies among the segments, in 3 cycles. Below 1/4 it is cut to a multiple of 2^−27."""
 
     @property
     def operand_formats(self) -> tuple[FloatFormat]:
@@ -55,12 +55,12 @@ class FindSegment(Operator):
 
     @property
     def latency_cycles(self) -> int:
-        return 2
+        return 3
 
     def circuit(self, m: Module, *operands: Value) -> Value:
-        t = RULE_FORMAT.fields(operands[0])
+        t = RULE_FORMAT.fields(register(m, operands[0], "t"))
         shifts = [min(max(3 - power, power != 4), 32) for power in range(-_BIAS, _OVERFLOW + 1 - _BIAS)]
-        shift = wire(m, lookup(t.exponent, shifts, 6), "shift")
+        shift = register(m, lookup(RULE_FORMAT.fields(operands[0]).exponent, shifts, 6), "shift")
         position = align(m, Cat(Const(0, _PADDING_BITS), t.significand), shift, "position")
         is_large = register(m, t.exponent[-1], "is_large")
         power = register(m, (t.exponent - _BIAS)[: EXCESS_BITS + 1], "power")

@@ -179,11 +179,9 @@ class ClusterCards(Cards):
         return futures
 
     def _wait(self, future: Any) -> None:
-        import distributed
-
-        while not future.done():
-            with suppress(TimeoutError, CancelledError):
-                distributed.wait(future, _POLL_SECONDS)
+        is_done = threading.Event()
+        future.add_done_callback(lambda _: is_done.set())
+        while not is_done.wait(_POLL_SECONDS):
             self._workers()
 
     def _run_round(self, jobs: Sequence[Job[Any]]) -> list[Finished]:

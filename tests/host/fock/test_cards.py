@@ -19,7 +19,7 @@ from tests.host.runtime.stand_in import built_export, needs_xrt_headers
 
 LOCAL = {
     "host": "127.0.0.1",
-    "dashboard_address": None,
+    "dashboard_address": "127.0.0.1:0",
     "threads_per_worker": 1,
     "silence_logs": logging.CRITICAL,
 }

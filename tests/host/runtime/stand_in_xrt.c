@@ -218,7 +218,7 @@ int xrtDeviceGetXclbinUUID(xrtDeviceHandle handle, xuid_t out) {
 
 int xrtDeviceClose(xrtDeviceHandle handle) {
     Device* device = *place_of(handle);
-    stand_in.misuses += stand_in.held > 1;
+    stand_in.misuses += stand_in.further_cards ? device->kernels > 0 : stand_in.held > 1;
     unload(device);
     return release(device);
 }
