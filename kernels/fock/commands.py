@@ -68,32 +68,30 @@ class Interpreter(Block):
         """Whether a command is being decoded, and whether one of its words is due."""
         state = Signal(State)
         left = Signal.like(command.words, reset_less=True)
-        step = Signal()
-        m.d.comb += self.i.ready.eq((state == State.FETCH) | (state == State.RECEIVE))
-        with m.Switch(state):
-            with m.Case(State.FETCH):
-                m.d.sync += command.eq(self.i.payload)
-                with m.If(self.i.valid):
-                    m.d.sync += state.eq(State.DECODE)
-            with m.Case(State.DECODE):
-                m.d.sync += left.eq(command.words)
-                with m.If((command.operation == Operation.SEND) & (note.target == Target.CLEAR)):
-                    m.d.sync += [state.eq(State.CLEAR), left.eq(self.geometry.tile**2)]
-                with m.Elif(command.words == 0):
-                    m.d.sync += state.eq(State.FETCH)
-                with m.Else():
-                    m.d.sync += state.eq(Mux(command.operation == Operation.ADD, State.DRAIN, State.RECEIVE))
-            with m.Case(State.RECEIVE, State.DRAIN, State.CLEAR):
-                m.d.comb += step.eq(Mux(state == State.RECEIVE, self.i.valid, self.has_room))
-                is_run = (state == State.RECEIVE) & (note.target == Target.SETTINGS)
-                with m.If(step):
-                    m.d.sync += left.eq(left - 1)
-                    with m.If(left == 1):
-                        m.d.sync += state.eq(Mux(is_run, State.START, State.FETCH))
-            with m.Case(State.START):
-                m.d.sync += state.eq(State.RUN)
-            with m.Case(State.RUN), m.If(self.finished):
-                m.d.sync += state.eq(State.FETCH)
+        is_receiving = state == State.RECEIVE
+        step = Mux(
+            is_receiving, self.i.valid, self.has_room & ((state == State.DRAIN) | (state == State.CLEAR))
+        )
+        m.d.comb += self.i.ready.eq((state == State.FETCH) | is_receiving)
+        is_clear = (command.operation == Operation.SEND) & (note.target == Target.CLEAR)
+        with m.If(state == State.FETCH):
+            m.d.sync += [command.eq(self.i.payload), state.eq(Mux(self.i.valid, State.DECODE, State.FETCH))]
+        with m.Elif(state == State.DECODE):
+            moving = Mux(command.operation == Operation.ADD, State.DRAIN, State.RECEIVE)
+            m.d.sync += [
+                left.eq(Mux(is_clear, self.geometry.tile**2, command.words)),
+                state.eq(Mux(is_clear, State.CLEAR, Mux(command.words == 0, State.FETCH, moving))),
+            ]
+        with m.Elif(step):
+            m.d.sync += left.eq(left - 1)
+            with m.If(left == 1):
+                m.d.sync += state.eq(
+                    Mux(is_receiving & (note.target == Target.SETTINGS), State.START, State.FETCH)
+                )
+        with m.Elif(state == State.START):
+            m.d.sync += state.eq(State.RUN)
+        with m.Elif((state == State.RUN) & self.finished):
+            m.d.sync += state.eq(State.FETCH)
         # By then the last word has reached the settings.
         m.d.sync += self.start.eq(pulse_after(m, state == State.START, "is_starting"))
         return state == State.DECODE, step

@@ -42,7 +42,7 @@ _SMALL_DENSITY = 1e-2
 #: Of the threshold.
 _NEGLIGIBLE = 1e-2
 #: A gradient's threshold is so many times a build's. It bounds whole terms of the result, not elements of J.
-_GRADIENT_THRESHOLD_PER_BOHR = 50
+GRADIENT_THRESHOLD_PER_BOHR = 50
 #: Beyond these the attenuated operator is nothing, or all of 1/r, and 1/2ω² would leave the card's range.
 _OMEGAS = 1e-12, 1e12
 
@@ -64,6 +64,10 @@ def checked_densities(dm: Any, functions: int) -> np.ndarray:
     if not np.isfinite(densities).all():
         raise InputError("the density has elements that are not finite")
     return densities.astype(np.result_type(densities, np.float64))
+
+
+def build_threshold(threshold: float, density: np.ndarray) -> float:
+    return threshold * min(1, np.abs(density).max() / _SMALL_DENSITY)
 
 
 def _shells(mol: Mole) -> list[Shell]:
@@ -226,7 +230,7 @@ class DirectBuilder:
         for part, (attenuation, sign) in itertools.product(_parts(molecule, densities), ranges):
             key = part.place, part.unit, part.parity, omega, attenuation, with_j, with_k
             density = part.density + (remainders or {}).get(key, 0)
-            threshold = self.threshold * min(1, np.abs(densities[part.place]).max() / _SMALL_DENSITY)
+            threshold = build_threshold(self.threshold, densities[part.place])
             # Rounding alone gives a symmetric density an antisymmetric part.
             if np.abs(density).max() <= _NEGLIGIBLE * threshold or not (
                 with_k or (with_j and part.parity > 0)
@@ -265,7 +269,7 @@ class DirectBuilder:
             ]
         self._progress.subject = "The gradient"
         found, cost = self._compute(
-            Gradient(molecule.prepared, cards_terms, _GRADIENT_THRESHOLD_PER_BOHR * self.threshold)
+            Gradient(molecule.prepared, cards_terms, GRADIENT_THRESHOLD_PER_BOHR * self.threshold)
         )
         self._gradient_cycles = cost.cycles
         # The last atoms may have no functions.
