@@ -75,7 +75,7 @@ class Overlay:
 
 def full_builds(folder: Path) -> None:
     print(
-        "| Molecule | Basis | Functions | Million cycles | Times the bound | With 3 slots | With 5 | Host share |"
+        "| Molecule | Basis | Functions | Million cycles | Times the bound | 3 slots | 5 slots | Host share |"
     )
     for (name, basis), bound in PER_CLASS_BOUNDS.items():
         usual, *others = (estimate(read(folder, name, basis), slots=slots) for slots in (None, 3, 5))
@@ -103,9 +103,9 @@ def real_densities(folder: Path) -> None:
         for difference in timed:
             scf.hf.SCF.get_jk(direct, mol, difference)
         print(
-            f"{name}: {len(costs)} builds of {mean / 1e6:.1f} million cycles and {seconds:.3f} s on average, "
-            f"beside {overlay.workload.host_time.seconds:.1f} s of tables. A gradient is {gradient:.2f} full builds. "
-            f"PySCF takes {(time.perf_counter() - start) / len(timed):.1f} s for a build on {lib.num_threads()} threads."
+            f"{name}: {len(costs)} builds of {mean / 1e6:.1f} million cycles and {seconds:.3f} s on average. "
+            f"A gradient is {gradient:.2f} full builds. PySCF takes "
+            f"{(time.perf_counter() - start) / len(timed):.1f} s for a build on {lib.num_threads()} threads."
         )
 
 
@@ -134,7 +134,8 @@ def growth(_: Path) -> None:
         tracemalloc.stop()
         moved = spent.bytes_sent + spent.bytes_received
         print(
-            f"| {mol.nao} | {memory / 1e6:.0f} | {moved / 1e6:.1f} | {memory / mol.nao**2:.0f} and {moved / mol.nao**2:.0f} |"
+            f"| {mol.nao} | {memory / 1e6:.0f} | {moved / 1e6:.1f} "
+            f"| {memory / mol.nao**2:.0f} and {moved / mol.nao**2:.0f} |"
         )
 
 
@@ -142,9 +143,7 @@ def cards(folder: Path) -> None:
     """A step is taken as `BUILDS_PER_STEP` builds and a gradient, all of a density from Hückel's orbitals."""
     mol, alone = read(folder, "valinomycin", "6-31G**"), 0.0
     density = scf.hf.init_guess_by_huckel(mol)
-    print(
-        "| Cards | Full build, s | Efficiency | Step, s | Of that PCIe and sums | Steps a day | Host's own work, s |"
-    )
+    print("| Cards | Full build, s | Efficiency | Step, s | PCIe and sums | Steps a day | Host's work, s |")
     for count in (1, 2, 4, 8, 16, 32, 64):
         start, full = time.perf_counter(), estimate(mol, cards=count)["seconds_per_build"]
         estimating, alone, overlay = time.perf_counter() - start, alone or full, Overlay(mol, count)
@@ -158,8 +157,8 @@ def cards(folder: Path) -> None:
         )
         beside = 1 - np.dot(weights, [cost["cards"] for cost in costs]) / step
         print(
-            f"| {count} | {full:.3f} | {alone / count / full:.1%} | {step:.2f} | {beside:.0%} | {86400 / step:,.0f} "
-            f"| {own:.0f} | (estimate took {estimating:.0f} s)",
+            f"| {count} | {full:.3f} | {alone / count / full:.1%} | {step:.2f} | {beside:.0%} "
+            f"| {86400 / step:,.0f} | {own:.0f} | (estimate took {estimating:.0f} s)",
             flush=True,
         )
 

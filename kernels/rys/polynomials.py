@@ -102,7 +102,12 @@ def polynomials(fit: Fit) -> Bits:
     # An atom's largest integrals all have T = 0, so the result there must be the nearest float.
     exact = np.ldexp(starts, scale)[::SEGMENTS]
     unit = np.ldexp(1.0, np.frexp(exact)[1] - RULE_FORMAT.precision)
-    least = (np.rint(exact / unit) - 0.5) * unit
+    nearest = np.rint(exact / unit)
+    if fit.is_weight:
+        # Or the next float, for the last of two weights: their sum multiplies the charges of a full p shell.
+        first, last = np.ldexp(unit, -scale[::SEGMENTS])[1:3]
+        nearest[2] = (1 - nearest[1] * first) / last
+    least = (nearest - 0.5) * unit
     terms[0, ::SEGMENTS] = np.clip(terms[0, ::SEGMENTS], least, least + unit - 1)
     rows = np.column_stack([*terms[: fit.degree + 1], decay])
     return rows.astype(np.int64).reshape(-1, SEGMENTS, fit.degree + 2)

@@ -12,7 +12,8 @@ from tests.shared_data import shared_data
 
 OXYGEN = CASES.parents[1] / "examples" / "oxygen.xyz"
 AMMONIA = "N 0 0 0.12; H 0 0.95 -0.27; H 0.82 -0.47 -0.27; H -0.82 -0.47 -0.27"
-DIMER = "O -1.551 -0.115 0; H -1.934 0.763 0; H -0.6 0.041 0; O 1.351 0.111 0; H 1.68 -0.374 -0.759; H 1.68 -0.374 0.759"
+DIMER = """O -1.551 -0.115 0; H -1.934 0.763 0; H -0.6 0.041 0
+           O 1.351 0.111 0; H 1.68 -0.374 -0.759; H 1.68 -0.374 0.759"""
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ from seri_gen.plan.options import DesignOptions
 #: Where a lane's share would not fit its buffer, each card takes up to so many launches for a pass.
 _MOST_ROUNDS = 64
 #: Together they lie above every error that benchmarks/fock_accuracy.py finds. The first is for each Z².
-_NOISE_OF_AN_ATOM, _NOISE_OF_REPULSION, _NOISE_OF_SCREENING = 5e-9, 2e-9, 0.1
+_NOISE_OF_AN_ATOM, _NOISE_OF_REPULSION, _NOISE_OF_SCREENING = 6e-9, 2e-9, 0.1
 
 
 class _TimedJob(FockJob):

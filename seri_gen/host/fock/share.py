@@ -21,7 +21,7 @@ from seri_gen.kernels.fock.geometry import ATOM_BITS
 from seri_gen.kernels.fock.tiles import Tiling
 
 #: The host takes whole atoms if those are at most this share of the primitive quartets before screening.
-_WHOLE_ATOMS_SHARE = 0.01
+_WHOLE_ATOMS_SHARE = 0.03
 #: Otherwise it takes shells whose mean exponent is above the first, or the second in an atom with a p core.
 _CORE_EXPONENT, _HEAVY_CORE_EXPONENT = 5.0, 1.0
 
