@@ -66,6 +66,8 @@ class Launch:
     contents: Sequence[Buffer] = ()
     #: For a design that `keeps_buffers`: all that matters of each of those.
     parts: Sequence[Sequence[Part]] = ()
+    #: If the beats say little of how far it has come, a simulator reports progress against these.
+    expected_cycles: int = 0
 
 
 class Job(ABC, Generic[Result]):

@@ -211,6 +211,7 @@ class SimulatedCard:
             self._write(design.argument_offsets[name], value)
         per_item = np.array([link.beats.per_quartet for link in design.links]) * launch.items_per_result
         self._beats, self._quiet_cycles = np.array(launch.link_beats, np.int64), launch.quiet_cycles
+        self._expected_cycles = launch.expected_cycles
         self._items = self._beats // per_item
         self._counts[:] = 0
         self._counts["mark"] = self._items // 2 * per_item
@@ -222,7 +223,10 @@ class SimulatedCard:
         """Simulate until the launch is done."""
         total = max(1, self._beats[self._measured].sum())
         while not self.advance(_CYCLES_PER_CALL):
-            if self._on_progress:
+            if self._on_progress and self._expected_cycles:
+                cycles = self._library.harness_cycle(self._handle) - self._start_cycle
+                self._on_progress(min(1, cycles / self._expected_cycles))
+            elif self._on_progress:
                 self._on_progress(self._counts["received"][self._measured].sum() / total)
         self._finish()
         return ticket

@@ -17,6 +17,7 @@ from seri_gen.kernels.memory.mover import OVERFLOW
 
 #: Beyond this, the sums of all lanes together could wrap on the host.
 _LARGEST_SUM = 1 << 56
+_MODEL_SHARES, _LONG_CYCLES = 32, 5_000_000
 
 
 class OverlayOverflowError(CheckError):
@@ -32,7 +33,7 @@ class FockJob(Job[Bits]):
     def __init__(
         self, script: Script, numbers: range, latency_cycles: int, shelves: Sequence[Shelf] = ()
     ) -> None:
-        self.script, self.tables = script, script.segments
+        self.script, self.tables, self._latency_cycles = script, script.segments, latency_cycles
         self.shares = [
             Share(script, number, shelves[lane] if shelves else Shelf())
             for lane, number in enumerate(numbers)
@@ -60,6 +61,7 @@ class FockJob(Job[Bits]):
             [beats for share in self.shares for beats in share.link_beats],
             # No word moves during a run. Its cycles are only estimated.
             quiet_cycles=2 * self.modelled_cycles,
+            expected_cycles=self.modelled_cycles,
             contents=[share.contents.view(np.uint8) for share in self.shares],
             parts=[share.parts for share in self.shares],
         )
@@ -75,6 +77,18 @@ class FockJob(Job[Bits]):
             return np.concatenate(sums)
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def modelled(self) -> Bits:
+        """A long pass on few lanes is shared out anew, so that all cores have work. The sums are the same."""
+        if (
+            self.script.shares == len(self.shares) < _MODEL_SHARES // 2
+            and self.modelled_cycles > _LONG_CYCLES
+        ):
+            script = Script.balanced(self.script.runs.source, _MODEL_SHARES, self._latency_cycles)
+            spread = FockJob(script, range(_MODEL_SHARES), self._latency_cycles)
+            spread.on_progress = self.on_progress
+            return spread.modelled()
+        return super().modelled()
 
     def results(self, buffers: Sequence[Buffer]) -> Bits:
         return np.concatenate(buffers).view(np.int64)

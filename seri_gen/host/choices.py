@@ -12,6 +12,7 @@ from typing import Any
 from seri_gen.errors import CheckError, InputError, whole_number
 from seri_gen.files import atomic_path, require_distinct
 from seri_gen.host.runtime.card_choice import CardChoice
+from seri_gen.host.runtime.cards import OpenCard
 from seri_gen.host.runtime.engine import CardEngine, Engine, ModelEngine
 from seri_gen.host.runtime.xrt import XrtCard
 from seri_gen.plan.base import Plan
@@ -19,6 +20,7 @@ from seri_gen.sim.card import SimulatedCard, open_card
 from seri_gen.sim.verilator import compiler
 
 ENGINES = ("rtl", "model", "reference", "card")
+_TRIAL_SIZE = 1 << 16
 
 
 def require_engine(engine: str) -> None:
@@ -82,3 +84,23 @@ def check_choices(engine: str, output: Any, waves: Any, stall_probability: float
     require_engine(engine)
     if engine != "rtl" and (waves is not None or stall_probability):
         raise InputError(f"waves and stalls need the rtl engine, not {engine}")
+
+
+@contextmanager
+def open_tried_card(
+    plan: Plan, engine: str, choice: CardChoice | None, **settings: Any
+) -> Iterator[OpenCard]:
+    """For jobs that the model would take hours over. So a real card is held against it on a sample first.
+
+    `settings` are those of `open_engine`.
+    """
+    is_tried = engine == "card" and "checked_jobs" not in settings
+    with open_engine(plan, engine, choice, **settings | ({"checked_jobs": 1} if is_tried else {})) as (
+        computer,
+        simulator,
+    ):
+        assert computer
+        card = OpenCard(computer, simulator)
+        if is_tried:
+            card.run(plan.design.sample(_TRIAL_SIZE, 0).job)
+        yield card

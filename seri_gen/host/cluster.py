@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 
 from seri_gen import __version__
 from seri_gen.errors import InputError, SeriGenError
-from seri_gen.host.choices import open_engine
+from seri_gen.host.choices import open_tried_card
 from seri_gen.host.runtime.card_choice import CardChoice, checked_card
-from seri_gen.host.runtime.cards import Cards, Finished, OpenCard
+from seri_gen.host.runtime.cards import Cards, Finished
 from seri_gen.kernels.job import Job
 from seri_gen.kernels.network import Design
 from seri_gen.plan.architecture import architecture_named
@@ -80,11 +80,10 @@ class _WorkersCard:
         if choice and CARD_VARIABLE in os.environ:
             choice = choice._replace(card=checked_card(os.environ[CARD_VARIABLE]))
         plan = architecture.plan_around(recipe.architecture, recipe.options, recipe.design)
-        engine, simulator = self._stack.enter_context(
-            open_engine(plan, recipe.engine, choice, **recipe.settings)
+        self._card = self._stack.enter_context(
+            open_tried_card(plan, recipe.engine, choice, **recipe.settings)
         )
-        assert engine
-        self._card, self._token = OpenCard(engine, simulator), recipe.token
+        self._token = recipe.token
 
     def release(self, token: str) -> None:
         with self._lock:

@@ -80,7 +80,7 @@ def diagnose() -> list[Finding]:
         ),
         _program(Finding("Icarus Verilog", "four-state checks", False), "iverilog", "-V", "install iverilog"),
         _package(Finding("PySCF", "scf, ci, accelerate", False), "pyscf", "chem"),
-        _package(Finding("Dask", "sweeps on a cluster", False), "distributed", "cluster"),
+        _package(Finding("Dask", "--scheduler", False), "distributed", "cluster"),
         _program(Finding("Vivado", "building an export", False), "vivado", "-version", from_amd),
         _program(Finding("Vitis", "building an export", False), "v++", "--version", from_amd),
         _unless_refused(

@@ -166,10 +166,7 @@ class DirectBuilder:
         if (least := kind.options_for(shells, self.options)) == self._opened_for:
             return
         self.__exit__(None, None, None)
-        settings: dict[str, Any] = {
-            "checked_jobs": 1,
-            "on_progress": self._progress.report_share,
-        } | self._settings
+        settings: dict[str, Any] = {"on_progress": self._progress.report_share} | self._settings
         plan, whole, self._cards = self._stack.enter_context(
             self.installation.open(self.options, least, **settings)
         )

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from seri_gen.errors import InputError
-from seri_gen.host.choices import open_engine, require_engine
+from seri_gen.host.choices import open_tried_card, require_engine
 from seri_gen.host.cluster import ClusterCards
 from seri_gen.host.densities import KIND
 from seri_gen.host.runtime.bitstreams import find_bitstreams
 from seri_gen.host.runtime.card_choice import CardChoice
-from seri_gen.host.runtime.cards import Cards, LocalCards, OpenCard
+from seri_gen.host.runtime.cards import Cards, LocalCards
 from seri_gen.host.workloads import architecture_doing
 from seri_gen.plan.base import Plan
 from seri_gen.plan.options import DesignOptions
@@ -112,7 +112,5 @@ class Installation:
             cards, name = [], "model" if self.engine == "reference" else self.engine
             for number in range(self.cards or 1):
                 own = choice._replace(card=int(choice.card) + number) if choice and number else choice
-                engine, simulator = stack.enter_context(open_engine(plan, name, own, **settings))
-                assert engine
-                cards.append(OpenCard(engine, simulator))
+                cards.append(stack.enter_context(open_tried_card(plan, name, own, **settings)))
             yield Opened(plan, whole, LocalCards(cards))

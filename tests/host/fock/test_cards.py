@@ -59,11 +59,13 @@ def test_two_cards_through_xrt_keep_their_tables(xrt, tmp_path, monkeypatch):
         on_overlay(water().RHF(), **settings).get_jk(dm=np.eye(7))
     xrt.further_cards = 1
     mf, model, sent = on_overlay(water().RHF(), **settings), on_overlay(water().RHF(), **SMALL), []
+    counted = []
     with mf._builder:
         for _ in range(2):
             assert np.array_equal(mf.get_jk(dm=np.eye(7)), model.get_jk(dm=np.eye(7)))
             sent.append(xrt.bytes_to_card)
-    assert sent[1] == mf.accelerator_figures["bytes_sent"] < 1.8 * sent[0]
+            counted.append(mf.accelerator_figures["bytes_sent"])
+    assert sent[1] - sent[0] == counted[1] - counted[0] < 0.8 * counted[0]
 
 
 @pytest.fixture

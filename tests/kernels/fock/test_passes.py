@@ -123,3 +123,10 @@ def test_a_part_that_was_written_over_is_sent_again():
     assert holdings.to_send([table]) == []
     assert holdings.to_send([Part(19, 25, "other")]) == [slice(19, 25)]
     assert holdings.to_send([table]) == [slice(10, 20)]
+
+
+def test_the_model_of_one_lane_spreads_a_long_pass_over_the_cores(tiled, monkeypatch):
+    own, shares = job(tiled), []
+    sums, own.on_progress = own.modelled(), shares.append
+    monkeypatch.setattr("seri_gen.kernels.fock.job._LONG_CYCLES", 0)
+    assert np.array_equal(own.modelled(), sums) and len(shares) == 32
