@@ -64,6 +64,10 @@ TRIPLES = (
 )
 
 
+#: A pair's first shell is the later of its two in this. The last triple of an f shell is mostly empty.
+MOMENTUM_ORDER = 0, 3, 1, 2
+
+
 def components(momentum: int) -> list[Powers]:
     """The powers of a shell's functions, in the order in which the card has them."""
     return [powers for triple in TRIPLES[momentum] for powers in triple.components]

@@ -17,7 +17,7 @@ from seri_gen.kernels.arith.formats import Bits
 from seri_gen.kernels.fock.density import Pass
 from seri_gen.kernels.fock.geometry import Geometry, Role
 from seri_gen.kernels.fock.levels import signed_levels
-from seri_gen.kernels.fock.microcode import Kind, Microcode, microcode
+from seri_gen.kernels.fock.microcode import MOMENTUM_ORDER, Kind, Microcode, microcode
 from seri_gen.kernels.fock.screening import (
     BATCHES,
     COUNTS,
@@ -40,7 +40,8 @@ CYCLES = TRIED
 @functools.cache
 def classes(max_l: int, slots: int, is_gradient: bool) -> list[Microcode]:
     """All that a lane runs. For a build either pair may be the bra, and it is the one with fewer steps."""
-    pairs = [(first, second) for first in range(max_l + 1) for second in range(first + 1)]
+    momenta = [momentum for momentum in MOMENTUM_ORDER if momentum <= max_l]
+    pairs = [(first, second) for second, first in itertools.combinations_with_replacement(momenta, 2)]
     if is_gradient:
         bras = itertools.product(range(max_l + 1), repeat=2)
         return [microcode(Kind(bra + ket, True), slots) for bra, ket in itertools.product(bras, pairs)]

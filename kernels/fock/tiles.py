@@ -16,7 +16,7 @@ from seri_gen.chem.shells import shell_letter
 from seri_gen.errors import InputError
 from seri_gen.kernels.blocks.logic import ceil_div
 from seri_gen.kernels.fock.geometry import Geometry
-from seri_gen.kernels.fock.microcode import component_order
+from seri_gen.kernels.fock.microcode import MOMENTUM_ORDER, component_order
 
 
 def _bisect(members: Indices, centers: np.ndarray, parts: int) -> list[Indices]:
@@ -47,7 +47,7 @@ def _require_in_range(shell: Shell, max_l: int) -> None:
 
 
 class Tiling:
-    """`shells` are in the card's order: tile by tile, and the tiles by rising angular momentum.
+    """`shells` are in the card's order: tile by tile, and the tiles in `MOMENTUM_ORDER`.
 
     In memory a matrix is held block by block, a block for each pair of tiles, and a block column by column.
     """
@@ -62,7 +62,7 @@ class Tiling:
             np.array([shell.center for shell in shells]),
         )
         tiles = []
-        for momentum in np.unique(momenta).tolist():
+        for momentum in (own for own in MOMENTUM_ORDER if own in momenta):
             members, most = (
                 np.flatnonzero(momenta == momentum),
                 min(geometry.tile_shells, geometry.tile // shell_size(momentum)),

@@ -25,8 +25,8 @@ every_overlay = pytest.mark.parametrize("max_l", [1, 2, 3])
 def test_it_fits_by_the_model_and_by_yosys(max_l):
     plan = make_plan("fock", max_l=max_l)
     result = synth(plan)
-    print(plan.design, result.resources, result.path_ns)
-    assert plan.fits and result.fits and result.passed and result.path_ns <= MOST_PATH_NS
+    print(plan.design, result.resources, result.timing.path_ns)
+    assert plan.fits and result.fits and result.passed and result.timing.path_ns <= MOST_PATH_NS
     assert plan.resources.as_dict() == pytest.approx(result.resources.as_dict(), rel=0.02)
 
 
