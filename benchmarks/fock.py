@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyscf import gto, lib, scf
+from pyscf import gto, scf
 
 from seri_gen import estimate
 from seri_gen.host.densities import DEFAULT_THRESHOLD, Build, Cost, DensityWorkload, Gradient, Term
@@ -99,13 +99,13 @@ def real_densities(folder: Path) -> None:
         mean = np.mean([cost.cycles for cost in costs])
         seconds = np.mean([sum(cost.seconds(overlay.workload.plan.mhz).values()) for cost in costs])
         gradient = Overlay(mol).gradient(mf.make_rdm1()).cycles / estimate(mol)["cycles_full_build"]
-        start, timed = time.perf_counter(), differences[1::4]
+        start, timed = time.process_time(), differences[2::5]
         for difference in timed:
             scf.hf.SCF.get_jk(direct, mol, difference)
         print(
             f"{name}: {len(costs)} builds of {mean / 1e6:.1f} million cycles and {seconds:.3f} s on average. "
             f"A gradient is {gradient:.2f} full builds. PySCF takes "
-            f"{(time.perf_counter() - start) / len(timed):.1f} s for a build on {lib.num_threads()} threads."
+            f"{(time.process_time() - start) / len(timed):.1f} s of one core for a build."
         )
 
 

@@ -31,6 +31,8 @@ MOLECULES = [
     ("Br2", "Br 0 0 0; Br 0 0 2.3", "def2-SVP"),
     ("Br2", "Br 0 0 0; Br 0 0 2.3", "cc-pVDZ"),
     ("C6H6", str(CASES / "benzene.xyz"), "6-31+G"),
+    ("H10", [("H", (0, 0, 0.6 * n)) for n in range(10)], "6-31G"),
+    ("H2", "H 0 0 0; H 0 0 0.74", [[0, [0.05 * 1.35**n, 1]] for n in range(11)]),
     ("16 H2O", CUBE, "STO-3G"),
 ]
 
@@ -41,7 +43,8 @@ def main() -> None:
         exact = gto.M(atom=atoms, basis=basis, verbose=0).RHF().run()
         ours = accelerate(exact.mol.RHF(), arch="fock", engine="model")
         error = ours.energy_tot(exact.make_rdm1()) - exact.energy_tot()
-        figures = ours.accelerator_figures
+        ours.set(max_cycle=0).run(exact.make_rdm1())
+        figures, basis = ours.accelerator_figures, basis if isinstance(basis, str) else "11 close s functions"
         print(
             f"| {name} | {basis} | {error:.1e} | {figures['noise']:.1e} | {figures['host_share']:.1%} |",
             flush=True,

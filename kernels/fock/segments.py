@@ -10,7 +10,7 @@ import numpy as np
 
 from seri_gen.chem.pairs import chunks, runs
 from seri_gen.kernels.arith.formats import Bits
-from seri_gen.kernels.fock.geometry import ATOM_BITS, NEVER, PRIMITIVES
+from seri_gen.kernels.fock.geometry import ATOM_BITS, LEVELS_PER_BIT, NEVER, PRIMITIVES
 from seri_gen.kernels.fock.levels import levels
 from seri_gen.kernels.fock.primitives import PairsByTiles, PrimitivePairs, primitive_pairs
 from seri_gen.kernels.fock.rounding import dithered_scales, primitive_words
@@ -103,6 +103,17 @@ class Segments:
     def pair_scales(self) -> np.ndarray:
         """The product of two of the card's functions, over that of the true ones."""
         return np.outer(*[self._scales[self.tiling.shell_of]] * 2)
+
+    @property
+    def rounded_bounds(self) -> np.ndarray:
+        """For each two functions: their primitives' bounds, added as errors add. A pair at home has none."""
+        tiling, fields = self.tiling, dict(zip(HEADER.members, self.headers.T, strict=True))
+        firsts = tiling.shell_starts[np.repeat(self.tiles, np.diff(self.header_starts), axis=0)].T
+        squares = np.exp2(-2 * self.headers[:, :PRIMITIVES] / LEVELS_PER_BIT).sum(axis=1) * self.level_unit
+        by_shell = np.zeros((len(tiling.shells),) * 2)
+        places = firsts[0] + fields["first_shell"], firsts[1] + fields["second_shell"]
+        np.add.at(by_shell, places, squares * (1 - fields["is_at_home"]))
+        return np.sqrt(np.maximum(by_shell, by_shell.T))[np.ix_(tiling.shell_of, tiling.shell_of)]
 
     def _cut(self, pairs: PrimitivePairs, side: _Side) -> Iterator[tuple[Bits, Bits]]:
         """The words of each segment's headers and primitives."""

@@ -46,6 +46,11 @@ def _require_in_range(shell: Shell, max_l: int) -> None:
         )
 
 
+def require_in_range(shells: Sequence[Shell], max_l: int) -> None:
+    for shell in centred(shells):
+        _require_in_range(shell, max_l)
+
+
 class Tiling:
     """`shells` are in the card's order: tile by tile, and the tiles in `MOMENTUM_ORDER`.
 
@@ -54,9 +59,8 @@ class Tiling:
 
     def __init__(self, shells: Sequence[Shell], geometry: Geometry, atoms: Indices | None = None) -> None:
         """`atoms` has that of each shell. By default each centre is one."""
+        require_in_range(shells, geometry.max_l)
         self.given_shells = shells = centred(shells)
-        for shell in shells:
-            _require_in_range(shell, geometry.max_l)
         momenta, centers = (
             np.array([shell.momentum for shell in shells]),
             np.array([shell.center for shell in shells]),

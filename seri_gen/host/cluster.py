@@ -152,9 +152,10 @@ class ClusterCards(Cards):
         """Waits for one, if there is none."""
         deadline = time.monotonic() + PATIENCE_SECONDS
         while not (workers := self._client.nthreads() if self._client.status == "running" else {}):
-            if self._client.status == "closed":
+            is_late = time.monotonic() > deadline
+            if self._client.status == "closed" or (is_late and self._client.status != "running"):
                 raise SeriGenError(f"the Dask scheduler at {self._address} is gone")
-            if time.monotonic() > deadline:
+            if is_late:
                 raise SeriGenError(
                     f"the Dask scheduler at {self._address} has had no worker left for {PATIENCE_SECONDS:g} s"
                 )

@@ -23,6 +23,8 @@ from seri_gen.plan.options import DesignOptions
 KIND = "densities"
 #: In hartree: a primitive quartet is left out if its bound, times the density that it meets, is below this.
 DEFAULT_THRESHOLD = 1e-10
+#: In hartree, for an energy on any design.
+DEFAULT_TOLERANCE = 1e-6
 #: Assumed: three quarters of PCIe 3.0 ×16, and a billion 64-bit additions a second.
 PCIE_BYTES_PER_SECOND, SUMMED_BYTES_PER_SECOND = 12e9, 8e9
 
@@ -158,6 +160,10 @@ class DensityWorkload(Workload[Work, np.ndarray]):
     @abstractmethod
     def noise(self, charges: np.ndarray, repulsion: float, threshold: float) -> float:
         """The likely bound of an energy's error, for these nuclei and their repulsion in hartree."""
+
+    @abstractmethod
+    def noise_of(self, molecule: Any, density: np.ndarray) -> float:
+        """The same from the integrals' independent errors, which matter only where a density is large."""
 
     @abstractmethod
     def cost(self, work: Work) -> Cost:

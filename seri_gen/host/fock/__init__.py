@@ -25,7 +25,7 @@ from seri_gen.kernels.fock.job import FockJob, OverlayOverflowError
 from seri_gen.kernels.fock.samples import random_shells, shortfall
 from seri_gen.kernels.fock.script import Script
 from seri_gen.kernels.fock.share import WORD_BYTES, Shelf
-from seri_gen.kernels.fock.tiles import Tiling
+from seri_gen.kernels.fock.tiles import Tiling, require_in_range
 from seri_gen.kernels.job import Launch
 from seri_gen.memory import require_memory
 from seri_gen.plan.fock.plan import FockPlan
@@ -36,6 +36,8 @@ from seri_gen.plan.options import DesignOptions
 _MOST_ROUNDS = 64
 #: Together they lie above every error that benchmarks/fock_accuracy.py finds. The first is for each Z².
 _NOISE_OF_AN_ATOM, _NOISE_OF_REPULSION, _NOISE_OF_SCREENING = 6e-9, 2e-9, 0.1
+#: For each (D_ab q_ab)².
+_NOISE_OF_A_CHARGE = 3e-8
 
 
 class _TimedJob(FockJob):
@@ -89,6 +91,7 @@ class FockBuilds(DensityWorkload):
 
     def require_room(self, shells: Sequence[Shell]) -> None:
         self.plan.require_room(sum(shell_size(shell.momentum) for shell in shells))
+        require_in_range(shells, self.plan.design.max_l)
 
     def prepare(self, shells: Sequence[Shell], atoms: Indices | None = None) -> Prepared:
         self.require_room(shells)
@@ -102,6 +105,11 @@ class FockBuilds(DensityWorkload):
     def noise(self, charges: np.ndarray, repulsion: float, threshold: float) -> float:
         rounding = _NOISE_OF_AN_ATOM * float((charges**2).sum()) + _NOISE_OF_REPULSION * repulsion
         return rounding + _NOISE_OF_SCREENING * threshold * float(charges.sum()) ** 2
+
+    def noise_of(self, molecule: Prepared, density: np.ndarray) -> float:
+        return _NOISE_OF_A_CHARGE * float(
+            np.square(molecule.in_order(density) * molecule.segments.rounded_bounds).sum()
+        )
 
     def _empty_shelves(self) -> list[Shelf]:
         return [Shelf() for _ in range(self.plan.design.inp_par)]

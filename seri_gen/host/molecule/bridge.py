@@ -145,10 +145,23 @@ class _Direct(_Mixin):
         dm = self.make_rdm1() if dm is None else dm  # type: ignore[attr-defined]
         remainders = self._increments.remainders(dm) if self._increments else None
         matrices = self._builder.get_jk(
-            self.mol if mol is None else mol, dm, with_j, with_k, omega, remainders
+            self.mol if mol is None else mol, dm, with_j, with_k, omega or None, remainders
         )
         self.accelerator_figures = self._builder.figures()
         return matrices
+
+    def _finalize(self) -> Any:
+        """Every solver of PySCF's ends here."""
+        self._builder.judge_density(self.mol, self.make_rdm1())  # type: ignore[attr-defined]
+        self.accelerator_figures = self._builder.figures()
+        return super()._finalize()  # type: ignore[misc]
+
+    def to_ghf(self) -> Any:
+        derived = super().to_ghf()  # type: ignore[misc]
+        if isinstance(derived, _Direct):
+            derived.__class__ = import_pyscf().lib.drop_class(type(derived), _Direct)
+        vars(derived).pop("_builder", None)
+        return self._handed_on(derived)
 
     def nuc_grad_method(self, *arguments: Any, **keywords: Any) -> Any:
         return with_forces(super().nuc_grad_method(*arguments, **keywords))  # type: ignore[misc]

@@ -22,6 +22,7 @@ from seri_gen.errors import InputError
 from seri_gen.host.batches import Progress
 from seri_gen.host.densities import (
     DEFAULT_THRESHOLD,
+    DEFAULT_TOLERANCE,
     KIND,
     Build,
     Cost,
@@ -45,6 +46,8 @@ _NEGLIGIBLE = 1e-2
 GRADIENT_THRESHOLD_PER_BOHR = 50
 #: Beyond these the attenuated operator is nothing, or all of 1/r, and 1/2ω² would leave the card's range.
 _OMEGAS = 1e-12, 1e12
+#: Its square is still a float64.
+_LARGEST_ELEMENT = 1e100
 
 Remainders = dict[tuple[Any, ...], np.ndarray]
 
@@ -63,7 +66,12 @@ def checked_densities(dm: Any, functions: int) -> np.ndarray:
         raise InputError(f"the density's shape is {densities.shape}, and the basis has {functions} functions")
     if not np.isfinite(densities).all():
         raise InputError("the density has elements that are not finite")
-    return densities.astype(np.result_type(densities, np.float64))
+    densities = densities.astype(np.result_type(densities, np.float64), order="C")
+    if (largest := np.abs(densities.view(densities.real.dtype)).max(initial=0)) > _LARGEST_ELEMENT:
+        raise InputError(
+            f"the density has an element of {largest:.3g}, and may have up to {_LARGEST_ELEMENT:g}"
+        )
+    return densities
 
 
 def build_threshold(threshold: float, density: np.ndarray) -> float:
@@ -141,7 +149,10 @@ class DirectBuilder:
         self._cycles_per_build: list[int] = []
         self._gradient_cycles: int | None = None
         #: The cycles are simulated ones.
-        self._cycles, self._host_seconds, self._noise, self._has_warned = 0, 0.0, 0.0, False
+        self._cycles, self._host_seconds, self._noise = 0, 0.0, 0.0
+        #: The latest reason why an energy may miss its tolerance.
+        self.warning: str | None = None
+        self._told: set[str] = set()
 
     def __reduce__(self) -> Any:
         """A copy opens cards of its own."""
@@ -186,17 +197,35 @@ class DirectBuilder:
         return self._molecule
 
     def _judge_noise(self, mol: Mole) -> None:
-        if self.engine == "reference":
-            return
-        self._noise = self.workload.noise(mol.atom_charges(), mol.energy_nuc(), self.threshold)
-        if self.tolerance and self._noise > self.tolerance and not self._has_warned:
-            self._has_warned = True
-            _log.warning(
-                "This molecule's energy carries a noise of up to about %.0e hartree on the Fock overlay, "
-                "which is more than the tolerance of %g. Designs that store integrals can be more exact.",
+        if self.engine != "reference":
+            self._noise = self.workload.noise(mol.atom_charges(), mol.energy_nuc(), self.threshold)
+            self._warn_beyond(self.tolerance or math.inf, "this molecule's energy carries a noise")
+
+    def judge_density(self, mol: Mole, dm: Any) -> None:
+        """Of an SCF that has ended. Large elements that cancel magnify the integrals' errors."""
+        molecule = self._prepare(mol)
+        self._judge_noise(mol)
+        if self.engine != "reference":
+            total = np.reshape(dm, (-1, *np.shape(dm)[-2:])).sum(axis=0).real
+            usual, own = (
                 self._noise,
-                self.tolerance,
+                self.workload.noise_of(molecule.prepared, _sandwich(molecule.functions, total)),
             )
+            self._noise = max(usual, own)
+            self._warn_beyond(
+                max(usual, self.tolerance or DEFAULT_TOLERANCE),
+                "the basis is nearly linearly dependent, which spoils forces and gives the energy a noise",
+            )
+
+    def _warn_beyond(self, tolerance: float, problem: str) -> None:
+        if self._noise > tolerance:
+            self.warning = (
+                f"on the Fock overlay {problem} of up to about {self._noise:.0e} hartree, which is "
+                f"more than the tolerance of {tolerance:.1g}: stored integrals can be more exact"
+            )
+            if problem not in self._told:
+                self._told.add(problem)
+                _log.warning("%s", self.warning)
 
     @contextmanager
     def _timed(self) -> Iterator[None]:

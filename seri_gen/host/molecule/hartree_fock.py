@@ -13,7 +13,7 @@ import numpy as np
 from seri_gen.chem.mole import Mole, mole_shells
 from seri_gen.chem.molecule import formula
 from seri_gen.errors import InputError
-from seri_gen.host.densities import takes_densities
+from seri_gen.host.densities import DEFAULT_TOLERANCE, takes_densities
 from seri_gen.host.molecule.bridge import attach_builder
 from seri_gen.host.molecule.direct import DirectBuilder
 from seri_gen.host.molecule.installation import Installation
@@ -21,7 +21,6 @@ from seri_gen.host.molecule.integrals import DEFAULT_RECONFIGURATION_SECONDS, co
 from seri_gen.host.molecule.mean_field import Judge
 from seri_gen.host.molecule.reading import read_mole
 from seri_gen.host.molecule.request import (
-    DEFAULT_TOLERANCE,
     Request,
     make_builder,
     make_request,
@@ -140,6 +139,7 @@ def _direct_scf(
     convergence = _GRADIENT_CONVERGENCE if with_gradient else _DIRECT_CONVERGENCE
     theirs = judge.reference_scf(method, convergence)
     ours = judge.equipped_scf_beside(theirs, method, lambda mf: attach_builder(mf, builder), convergence)
+    judge.warning = builder.warning or "stored integrals can be more exact"
     figures: dict[str, Any] = {"reference_iterations": int(theirs.cycles)}
     if with_gradient:
         figures["gradient"], figures["reference_gradient"] = (

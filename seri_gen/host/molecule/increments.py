@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -23,25 +24,36 @@ class Increments:
     def __init__(self) -> None:
         self._is_used = False
         self._remainders: Remainders = {}
-        self._latest: np.ndarray | None = None
         self._expected: np.ndarray | None = None
+        #: What is left over at each density that is still alive. A callback may branch off from any.
+        self._reached: list[tuple[weakref.ref[np.ndarray], Remainders]] = []
+        #: It keeps the latest of those alive, even if the caller only passed a copy.
+        self._latest: np.ndarray | None = None
+
+    def _start(self, dm: np.ndarray, dm_last: Any) -> tuple[np.ndarray, Remainders] | None:
+        """The density that the call goes on from, if it is one of the series, and what was left of it."""
+        if self._latest is None:
+            return np.zeros_like(dm), {}
+        self._reached = [(density, left) for density, left in self._reached if density() is not None]
+        alive = ((density(), left) for density, left in reversed(self._reached))
+        return next(
+            ((own, left) for own, left in alive if own is not None and np.array_equal(own, dm_last)), None
+        )
 
     @contextmanager
     def step(self, dm: Any, dm_last: Any) -> Iterator[None]:
         """Around a call of `get_veff`."""
-        if dm is None or not (self._latest is None or np.array_equal(dm_last, self._latest)):
+        if not isinstance(dm, np.ndarray) or not (start := self._start(dm, dm_last)):
             yield
             return
-        earlier, self._latest = np.zeros_like(dm) if self._latest is None else self._latest, np.array(dm)
-        is_usual = earlier.shape == self._latest.shape
-        self._expected, self._is_used = self._latest - earlier if is_usual else None, False
+        self._expected = dm - start[0] if dm.shape == start[0].shape else None
+        self._remainders, self._is_used, self._latest = dict(start[1]), False, dm
         try:
             yield
         finally:
             self._expected = None
-            if not self._is_used:
-                # The SCF has started its sum afresh.
-                self._remainders.clear()
+        # If they were not used, the SCF has started its sum afresh.
+        self._reached.append((weakref.ref(dm), self._remainders if self._is_used else {}))
 
     def remainders(self, dm: Any) -> Remainders | None:
         """Those for a call of `get_jk`, if it is one of the series."""

@@ -36,7 +36,8 @@ class Judge:
     def __init__(self, mole: Mole, noise: float, tolerance: float | None = None) -> None:
         self.mole, self._noise, self._tolerance = mole, noise, tolerance
         self._overlaps = np.linalg.eigvalsh(mole.intor_symmetric("int1e_ovlp"))
-        self._warning: str | None = None
+        #: The likely cause of a failure, if one is known.
+        self.warning: str | None = None
         #: How the first SCF ended, if it had to start again.
         self.restart: dict[str, Any] | None = None
         self._warn_if(noise / max(self._overlaps[0], LEAST_OVERLAP) > _HARMFUL_IN_FOCK)
@@ -53,13 +54,13 @@ class Judge:
         self._warn_if(self._noise * np.linalg.norm(coefficients, 2) ** 4 > _HARMFUL_IN_ORBITALS)
 
     def _warn_if(self, is_harmful: bool) -> None:
-        if is_harmful and self._tolerance is None and self._warning is None:
-            self._warning = (
+        if is_harmful and self._tolerance is None and self.warning is None:
+            self.warning = (
                 f"the basis is nearly linearly dependent (its overlap has an eigenvalue of "
                 f"{abs(self._overlaps[0]):.1e}), which magnifies the integrals' errors and can ruin the "
                 "energy: ask for a tolerance in place of --bits, or use less screening"
             )
-            _log.warning("%s", self._warning)
+            _log.warning("%s", self.warning)
 
     def reference_scf(self, method: str, convergence: float = _TOLERANCES_HARTREE[0]) -> Any:
         """Runs the SCF on PySCF's own integrals."""
@@ -105,12 +106,13 @@ class Judge:
     def failure(self, converged: dict[str, bool], energy: float, reference: float) -> str | None:
         distance = f"the energy is {energy - reference:+.3g} hartree from PySCF's"
         if failed := [name for name, has_converged in converged.items() if not has_converged]:
-            problem, cause = f"{' and '.join(failed)} did not converge", self._warning
+            problem, cause = f"{' and '.join(failed)} did not converge", self.warning
         elif not self._is_near(energy, reference):
             problem = f"{distance}, too far for rounding"
-            cause = self._warning or "the two may belong to different states"
+            cause = self.warning or "the two may belong to different states"
         elif self._tolerance and abs(energy - reference) > self._tolerance:
-            problem, cause = f"{distance}, beyond the tolerance of {self._tolerance:g}", "ask for a finer one"
+            problem = f"{distance}, beyond the tolerance of {self._tolerance:g}"
+            cause = self.warning or "ask for a finer one"
         else:
             return None
         return f"{problem}; {cause}" if cause else problem

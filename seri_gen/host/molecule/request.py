@@ -6,7 +6,7 @@ import numbers
 from dataclasses import dataclass
 
 from seri_gen.errors import InputError
-from seri_gen.host.densities import DEFAULT_THRESHOLD, takes_densities
+from seri_gen.host.densities import DEFAULT_THRESHOLD, DEFAULT_TOLERANCE, takes_densities
 from seri_gen.host.molecule.direct import DirectBuilder
 from seri_gen.host.molecule.installation import Installation
 from seri_gen.host.molecule.runner import MoleculeRunner
@@ -15,7 +15,6 @@ from seri_gen.plan.options import DesignOptions
 
 #: Quartets whose Schwarz bound is below this many hartree count as zero.
 DEFAULT_SCREENING = 1e-12
-DEFAULT_TOLERANCE = 1e-6
 #: Float64 itself gives a heavy molecule's energy no better than the first.
 _TOLERANCES = 1e-10, 1e-2
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from seri_gen.chem.mole import Mole, import_pyscf
+from seri_gen.errors import InputError
 from seri_gen.files import atomic_path
 from seri_gen.host.choices import check_choices
 from seri_gen.host.molecule.direct import DirectBuilder, checked_densities
@@ -54,6 +55,8 @@ def simulate_build(
         )
         density = half + half.T
     density = checked_densities(density, mole.nao_nr())
+    if not density.size:
+        raise InputError(f"the density's shape is {density.shape}, so it holds no matrix")
     lanes = options.inp_par or (None if is_whole or installation.choice else 1)
     builder = DirectBuilder(
         installation, options.replace(inp_par=lanes), is_whole=True, checked_jobs=math.inf, **settings

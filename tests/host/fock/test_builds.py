@@ -72,6 +72,7 @@ def test_densities_of_any_size(scale):
     [
         (np.ones((6, 6)), "shape"),
         (np.full((7, 7), np.nan), "not finite"),
+        (np.full((7, 7), 1e308), "element of 1e"),
         (np.full((7, 7), "a"), "not numbers"),
     ],
 )
@@ -106,6 +107,29 @@ def test_an_scf_loses_nothing_of_what_it_carries(method):
     mf = on_overlay(coarse(METHODS[method]()))
     mf.kernel(scf.hf.get_init_guess(mf.mol))
     assert mf.e_tot == pytest.approx(mf.energy_tot(), abs=2e-9)
+
+
+def test_a_callback_that_branches_off_takes_nothing_from_the_scf():
+    def try_steps(state):
+        for factor in (1.1, 1.2):
+            mf.get_veff(mf.mol, factor * state["dm"], state["dm"], state["vhf"])
+
+    mf = on_overlay(water().RHF().set(callback=try_steps))
+    assert mf.kernel() == on_overlay(water().RHF()).kernel()
+
+
+def test_large_elements_of_the_density_are_warned_of(caplog):
+    chain = gto.M(atom=[("H", (0, 0, 0.6 * n)) for n in range(10)], basis="6-31g", verbose=0)
+    with caplog.at_level(logging.WARNING, "seri_gen"):
+        mf = on_overlay(chain.RHF()).run()
+    assert "nearly linearly dependent" in caplog.text
+    assert abs(mf.e_tot - chain.RHF().kernel()) < mf.accelerator_figures["noise"]
+
+
+def test_a_generalised_object_goes_back_to_pyscf(caplog):
+    mf = on_overlay(water().RHF()).run()
+    assert mf.to_ghf().kernel() == pytest.approx(mf.e_tot, abs=1e-6)
+    assert "does not use the accelerator" in caplog.text
 
 
 def test_an_scf_takes_one_pass_for_a_build():
@@ -146,6 +170,7 @@ def test_a_tolerance_below_the_noise_is_warned_of(caplog):
     [
         ("cc-pvqz", {}, "has g shells"),
         ("6-31g*", {"max_l": 1}, "serves shells up to p"),
+        ([[0, [1e-3, 1]]], {}, "has the exponent 0.001"),
         ("sto-3g", {"bits": 16}, "does not apply"),
         ("sto-3g", {"cards": 0}, "cards is 0"),
         ("sto-3g", {"cards": 2, "engine": "reference"}, "no cards"),

@@ -88,7 +88,26 @@ def test_the_ase_calculator():
     atoms.calc.set(basis="sto-3g")
     assert atoms.get_potential_energy() / units.Hartree == pytest.approx(-1.1172, abs=1e-3)
     atoms.calc.set(spin=1)
-    with pytest.raises(InputError, match="cannot have charge 0 and spin 1"):
+    with pytest.raises(InputError, match="spin"):
         atoms.get_forces()
     with pytest.raises(InputError, match="periodic"):
         atoms.calc.get_forces(Atoms("He", cell=[5, 5, 5], pbc=True))
+
+
+@pytest.mark.parametrize(
+    ("atoms", "basis", "settings"),
+    [
+        (Atoms("NaH", [(0, 0, 0), (0, 0, 1.9)]), "lanl2dz", {"ecp": {"Na": "lanl2dz"}}),
+        (Atoms("H2", [(0, 0, 0), (0, 0, 1.9)], magmoms=[1, 1]), "sto-3g", {"spin": 2}),
+        (Atoms("HeH", [(0, 0, 0), (0, 0, 0.8)], charges=[0, 1]), "sto-3g", {"charge": 1}),
+    ],
+    ids=["core potential", "moments", "charges"],
+)
+def test_the_calculator_takes_what_the_basis_and_the_atoms_say(atoms, basis, settings):
+    exact = (
+        gto.M(atom=list(zip(atoms.symbols, atoms.positions, strict=True)), basis=basis, verbose=0, **settings)
+        .HF()
+        .run()
+    )
+    energy = SeriGenCalculator(basis, engine="model", inp_par=1).get_potential_energy(atoms)
+    assert energy / units.Hartree == pytest.approx(exact.e_tot, abs=1e-6)
