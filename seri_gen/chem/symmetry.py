@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 import numba
 import numpy as np
 
-from seri_gen.chem.pairs import Indices
+from seri_gen.chem.pairs import Indices, runs
 from seri_gen.chem.quartet_class import QuartetClass, canonical_classes
 from seri_gen.chem.spherical import function_count
 from seri_gen.errors import InputError
@@ -48,6 +48,16 @@ class DistinctQuartets:
         bra, ket = _distinct(a, b, cls.la == cls.lb), _distinct(c, d, cls.lc == cls.ld)
         quartets = _distinct(bra, ket, cls.momenta[:2] == cls.momenta[2:])
         return quartets, *(function_count(momentum, self.cart) for momentum in cls.momenta)
+
+    def first_quartet(self, cls: QuartetClass, bra: int) -> int:
+        """Where the quartets of this pair of the bra begin. One beyond the last pair gives their number."""
+        c, d = map(self.momenta.count, cls.momenta[2:])
+        return _distinct(bra, _distinct(c, d, cls.lc == cls.ld), cls.momenta[:2] == cls.momenta[2:])
+
+    def members(self, cls: QuartetClass, bras: range) -> tuple[Indices, Indices]:
+        """The pair of the bra and that of the ket, for each quartet of these bras."""
+        counts = np.diff([self.first_quartet(cls, bra) for bra in range(bras.start, bras.stop + 1)])
+        return np.repeat(bras, counts), runs(0 * counts, counts)
 
     @property
     def block_bytes(self) -> int:

@@ -6,7 +6,7 @@ from pyscf import cc, gto, mp
 from pyscf import scf as pyscf_scf
 from pyscf.tools import finite_diff
 
-from seri_gen import accelerate, scf
+from seri_gen import accelerate, load_integrals, scf, store_integrals
 from tests.samples import CASES, EXAMPLES
 
 
@@ -59,3 +59,11 @@ def test_a_finite_difference_of_water_warns(caplog):
     gradient = finite_diff.kernel(accelerate(pyscf_scf.RHF(mole), engine="model").run(), displacement=1e-3)
     assert gradient[0, 2] == pytest.approx(-0.062261, abs=1e-3)
     assert "too small for a finite difference" in caplog.text
+
+
+def test_benzenes_mp2_from_a_stored_file(tmp_path):
+    mol, path = gto.M(atom=str(CASES / "benzene.xyz"), basis="cc-pVDZ", verbose=0), tmp_path / "benzene.seri"
+    store_integrals(mol, None, path, engine="model", tolerance=1e-6)
+    mf = mol.RHF().run()
+    with load_integrals(path, lazy=True) as stored:
+        assert stored.serve(mf.MP2()).run().e_corr == pytest.approx(mf.MP2().run().e_corr, abs=1e-6)

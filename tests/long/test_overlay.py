@@ -35,7 +35,8 @@ def test_it_fits_by_the_model_and_by_yosys(max_l):
 def test_the_export_passes_its_testbench_and_lint(max_l, tmp_path):
     generate(make_plan("fock", max_l=max_l), tmp_path)
     for target in ("lint", "testbench"):
-        result = make(tmp_path, target)
+        # Icarus merges the clock's events in a time that grows as the square of the lanes.
+        result = make(tmp_path, target, timeout=3600)
         assert result.returncode == 0, result.stdout
     assert "PASS: J and K" in result.stdout
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from seri_gen.errors import InputError
 from seri_gen.host.molecule.computation import Computation
 from seri_gen.host.molecule.reading import read_mole, read_shells
 from seri_gen.host.molecule.request import Request, make_request
+from seri_gen.host.molecule.stored import StoredIntegrals, stored_layout
 from seri_gen.host.runtime.card_choice import choose_card
 from seri_gen.memory import require_memory
 from seri_gen.plan.options import design_options
@@ -152,15 +153,16 @@ def molecule_integrals(
     return compute_molecule(prepare_molecule(molecule, basis, request, None, **reading))
 
 
-def load_integrals(path: str | os.PathLike[str]) -> MoleculeIntegrals:
-    """Read what `MoleculeIntegrals.save` wrote."""
+@overload
+def load_integrals(path: str | os.PathLike[str], *, lazy: Literal[False] = False) -> MoleculeIntegrals: ...
+@overload
+def load_integrals(path: str | os.PathLike[str], *, lazy: Literal[True]) -> StoredIntegrals: ...
+def load_integrals(
+    path: str | os.PathLike[str], *, lazy: bool = False
+) -> MoleculeIntegrals | StoredIntegrals:
+    """Read what `MoleculeIntegrals.save` wrote: at once, or if `lazy` as it is needed."""
+    if lazy:
+        return StoredIntegrals(path)
     with CompressedFile(path) as file:
-        info = file.info()
-        if not info.get("shells"):
-            raise InputError(f"{path} holds blocks of integrals, but no molecule: read it with decompress")
-        held = {entry["class"]: (entry["blocks"], *entry["shape"]) for entry in info["classes"]}
-        for layout in (DistinctQuartets(info["shells"], cart) for cart in (False, True)):
-            if held == {str(cls): layout.shape(cls) for cls in layout.classes}:
-                require_room(layout, None)
-                return MoleculeIntegrals(layout, {cls: file.read(cls) for cls in layout.classes})
-    raise InputError(f"{path} is damaged: its classes are not those of its shells")
+        require_room(layout := stored_layout(file, path), None)
+        return MoleculeIntegrals(layout, {cls: file.read(cls) for cls in layout.classes})
