@@ -19,7 +19,9 @@ FEMTOSECONDS = 0.024189
 
 
 def trajectory(mf):
-    run = md.NVE(mf.nuc_grad_method().as_scanner(), dt=10, steps=STEPS, verbose=0, frames=[]).run()
+    run = md.NVE(
+        mf.nuc_grad_method().as_scanner(), dt=10, steps=STEPS, verbose=0, incore_anyway=True, frames=[]
+    ).run()
     return np.transpose([(frame.time * FEMTOSECONDS, frame.epot, frame.etot) for frame in run.frames])
 
 

@@ -34,6 +34,7 @@ class FockJob(Job[Bits]):
         self, script: Script, numbers: range, latency_cycles: int, shelves: Sequence[Shelf] = ()
     ) -> None:
         self.script, self.tables, self._latency_cycles = script, script.segments, latency_cycles
+        self.numbers = numbers
         self.shares = [
             Share(script, number, shelves[lane] if shelves else Shelf())
             for lane, number in enumerate(numbers)

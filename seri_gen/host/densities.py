@@ -85,6 +85,8 @@ class Cost:
     table_bytes: int = 0
     #: What the busiest card sends and receives.
     link_bytes: int = 0
+    #: What the host adds in turn: the busiest card's lanes, and then the cards' totals.
+    summed_bytes: int = 0
     #: The most that one card holds at a time.
     hbm_bytes: int = 0
     host_primitive_quartets: int = 0
@@ -101,11 +103,11 @@ class Cost:
         return hosts / (hosts + self.load.total("primitive_quartets") or 1)
 
     def seconds(self, mhz: float) -> dict[str, float]:
-        """These follow one another. Each card has a link of its own, and one core adds all sums."""
+        """These follow one another. Each card has a link of its own, and a core that adds its lanes' sums."""
         return {
             "cards": self.cycles / mhz / 1e6,
             "pcie": self.link_bytes / PCIE_BYTES_PER_SECOND,
-            "host_sums": self.bytes_received / SUMMED_BYTES_PER_SECOND,
+            "host_sums": self.summed_bytes / SUMMED_BYTES_PER_SECOND,
         }
 
 

@@ -85,7 +85,9 @@ def test_optimised_bonds(atoms, tmp_path, monkeypatch):
 
 
 def total_energies(mf, steps):
-    run = md.NVE(mf.nuc_grad_method().as_scanner(), dt=10, steps=steps, verbose=0, frames=[]).run()
+    run = md.NVE(
+        mf.nuc_grad_method().as_scanner(), dt=10, steps=steps, verbose=0, incore_anyway=True, frames=[]
+    ).run()
     return np.array([frame.etot for frame in run.frames])
 
 

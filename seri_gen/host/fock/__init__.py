@@ -121,10 +121,12 @@ class FockBuilds(DensityWorkload):
             if source.segments.key != self._shelved_key:
                 self._shelves.clear()
             is_fresh, self._shelved_key = not self._shelves, source.segments.key
-            script = Script.balanced(source, rounds * self.cards * lanes, latency)
+            count = rounds * self.cards
+            script = Script.balanced(source, count * lanes, latency)
+            # Neighbouring shares move alike amounts, so dealing them out evens the load on the cards' links.
             jobs = [
-                _TimedJob(script, range(n * lanes, (n + 1) * lanes), latency, self._shelves[n])
-                for n in range(rounds * self.cards)
+                _TimedJob(script, range(n, script.shares, count), latency, self._shelves[n])
+                for n in range(count)
             ]
             fits = max(job.largest_buffer_bytes for job in jobs) <= buffer_bytes
             if not fits or rounds > 1:
@@ -142,15 +144,18 @@ class FockBuilds(DensityWorkload):
 
         script, lanes = jobs[0].script, self.cards * self.plan.design.inp_par
         by_share = script.cycles(self.plan.latency_cycles)._asdict()
+        order = np.concatenate([job.numbers for job in jobs])
+        merged = (len(jobs) - 1) * WORD_BYTES * script.runs.source.sum_count
         return Cost(
             cycles=side_by_side([job.modelled_cycles for job in jobs]),
             bytes_sent=sum(job.bytes_sent for job in jobs),
             bytes_received=sum(job.bytes_received for job in jobs),
             table_bytes=WORD_BYTES * sum(share.new_table_words for job in jobs for share in job.shares),
             link_bytes=side_by_side([job.bytes_sent + job.bytes_received for job in jobs]),
+            summed_bytes=side_by_side([job.bytes_received for job in jobs]) + merged,
             hbm_bytes=WORD_BYTES * max(sum(share.words for share in job.shares) for job in jobs),
             load=Load(
-                {name: own.reshape(-1, lanes).sum(axis=0) for name, own in by_share.items()},
+                {name: own[order].reshape(-1, lanes).sum(axis=0) for name, own in by_share.items()},
                 script.runs.counts_by_class(),
             ),
         )

@@ -122,7 +122,7 @@ class StoredIntegrals:
                 raise InputError(f"{self._path} is of another geometry or basis than this molecule")
 
     def serve(self, method: Any) -> Any:
-        """Makes a restricted MP2 or a CASCI of PySCF's take its orbitals' integrals from here, and returns it.
+        """Makes a restricted MP2 or a CASCI take its orbitals' integrals from here, and returns it.
 
         Fock matrices stay those of its SCF object.
         """
