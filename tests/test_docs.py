@@ -19,7 +19,7 @@ def examples(page, language="python"):
     return re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text())
 
 
-@pytest.mark.parametrize("page", ["api", "architecture", "codec", "extending", "molecules", "spmv"])
+@pytest.mark.parametrize("page", ["api", "architecture", "codec", "extending", "fock", "molecules", "spmv"])
 def test_python_examples_run(page, monkeypatch):
     monkeypatch.chdir(ROOT)
     exec(examples(page)[0], {"__name__": __name__})

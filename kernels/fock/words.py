@@ -168,7 +168,10 @@ class _Field(NamedTuple):
 _FIELDS = {
     id(layout): {
         str(name): _Field(
-            *divmod(field.offset, WORD_BITS), field.width, getattr(field.shape, "signed", False)
+            field.offset // WORD_BITS,
+            field.offset % WORD_BITS,
+            field.width,
+            getattr(field.shape, "signed", False),
         )
         for name, field in layout
     }

@@ -95,10 +95,9 @@ def open_tried_card(
     `settings` are those of `open_engine`.
     """
     is_tried = engine == "card" and "checked_jobs" not in settings
-    with open_engine(plan, engine, choice, **settings | ({"checked_jobs": 1} if is_tried else {})) as (
-        computer,
-        simulator,
-    ):
+    if is_tried:
+        settings["checked_jobs"] = 1
+    with open_engine(plan, engine, choice, **settings) as (computer, simulator):
         assert computer
         card = OpenCard(computer, simulator)
         if is_tried:
