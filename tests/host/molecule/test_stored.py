@@ -17,7 +17,9 @@ def lithium_hydride(distance=1.5, **settings):
     return gto.M(atom=f"Li 0 0 0; H 0.3 0.4 {distance}", **{"basis": basis, "verbose": 0} | settings)
 
 
-@pytest.fixture(scope="module", params=[False, True], ids=["spherical", "cartesian"])
+@pytest.fixture(
+    scope="module", params=[False, pytest.param(True, marks=pytest.mark.slow)], ids=["spherical", "cartesian"]
+)
 def written(request, tmp_path_factory):
     mol, path = lithium_hydride(cart=request.param), tmp_path_factory.mktemp("stored") / "lih.seri"
     store_integrals(mol, None, path, engine="reference")
