@@ -117,11 +117,11 @@ class FockBuilds(DensityWorkload):
     def _pass_jobs(self, source: Pass, buffer_bytes: int) -> list[_TimedJob]:
         """As few as leave each buffer small enough. The tables that the cards hold go first."""
         lanes, latency, rounds = self.plan.design.inp_par, self.plan.latency_cycles, 1
+        if source.segments.key != self._shelved_key:
+            self._shelves.clear()
+            self._shelved_key = source.segments.key
         while rounds <= _MOST_ROUNDS:
-            if source.segments.key != self._shelved_key:
-                self._shelves.clear()
-            is_fresh, self._shelved_key = not self._shelves, source.segments.key
-            count = rounds * self.cards
+            is_fresh, count = not self._shelves, rounds * self.cards
             script = Script.balanced(source, count * lanes, latency)
             # Neighbouring shares move alike amounts, so dealing them out evens the load on the cards' links.
             jobs = [

@@ -6,7 +6,9 @@ import importlib
 import logging
 import os
 import sys
+from collections.abc import Callable
 from contextlib import nullcontext
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -272,22 +274,20 @@ def accelerate(
     choice = choose_card([engine], xclbin, card, timeout)
     chosen = design_options(config, options)
     require_overlay(chosen, cards=cards, scheduler=scheduler)
-    installation = Installation(engine, choice, cards, scheduler)
-    builder = make_builder(installation, screening, tolerance, chosen) if takes_densities(chosen) else None
-    request = (
-        None if builder else make_request(engine, choice, screening, tolerance, chosen, is_for_energy=True)
-    )
+    require_molecule: Callable[[Mole], object]
+    if takes_densities(chosen):
+        builder = make_builder(Installation(engine, choice, cards, scheduler), screening, tolerance, chosen)
+        require_molecule, equip = builder.require_molecule, partial(attach_builder, builder=builder)
+    else:
+        request = make_request(engine, choice, screening, tolerance, chosen, is_for_energy=True)
+        require_molecule, equip = mole_shells, partial(_mix_in, accelerator=Accelerator(request))
     # A second-order solver wraps another object.
     objects = [each for each in (mf, getattr(mf, "_scf", None)) if each is not None]
     for each in objects or [mf]:
-        _require_ordinary(each, builder)
-    accelerator = request and Accelerator(request)
+        _require_ordinary(each, require_molecule)
     for each in objects:
         vars(each).update(_eri=None, _computed=None, accelerator_figures=None)
-        if accelerator:
-            _mix_in(each, accelerator)
-        elif builder:
-            attach_builder(each, builder)
+        equip(each)
     if mf.converged:
         # Correlated methods add to this energy, so it must come from the same integrals as theirs.
         mf.e_tot = mf.energy_tot()
@@ -300,15 +300,12 @@ def _is_supported(mf: Any) -> bool:
     return isinstance(mf, solvers.hf.RHF | solvers.uhf.UHF)
 
 
-def _require_ordinary(mf: Any, builder: DirectBuilder | None) -> None:
+def _require_ordinary(mf: Any, require_molecule: Callable[[Mole], object]) -> None:
     """The object must use the plain Coulomb integrals of its molecule, since those are what it will get."""
     if not _is_supported(mf):
         raise InputError(f"a {type(mf).__name__} is not a restricted or unrestricted PySCF SCF object")
     _require_no_bypass(type(mf))
-    if builder:
-        builder.require_molecule(mf.mol)
-    else:
-        mole_shells(mf.mol)
+    require_molecule(mf.mol)
     if getattr(mf, "with_df", None) is not None:
         _refuse_bypass(_BYPASSES["_DFHF"])
     if vars(mf).get("_eri") is not None and not _are_pyscfs(vars(mf)["_eri"], mf.mol):
