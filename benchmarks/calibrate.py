@@ -31,7 +31,9 @@ from seri_gen.kernels.blocks.gearbox import Packer, Unpacker
 from seri_gen.kernels.blocks.streams import Fifo
 from seri_gen.kernels.eric.design import EricDesign
 from seri_gen.kernels.fock.design import FockDesign
+from seri_gen.kernels.network import STORE
 from seri_gen.kernels.rys.curves import RuleCurve, choice_format
+from seri_gen.kernels.rys.design import LaneDesign
 from seri_gen.kernels.rys.polynomials import ROOT, WEIGHT
 from seri_gen.kernels.rys.segments import FindSegment
 from seri_gen.kernels.spmv.design import SpmvDesign
@@ -63,6 +65,16 @@ CONTRACTED_DESIGNS = {
     "dsds": DesignOptions(contracted=True),
     "pppp": DesignOptions(contracted=True, bits=24),
     "fsdp": DesignOptions(contracted=True),
+}
+ENCODED_DESIGNS = {
+    "ssss": DesignOptions(codec="pastri", lanes=7),
+    "psps": DesignOptions(codec="pastri", lanes=3, bits=24),
+    "ppss": DesignOptions(codec="pastri", lanes=2),
+    "dsds": DesignOptions(codec="pastri", lanes=4),
+    "fsss": DesignOptions(codec="pastri", bits=24),
+    "dppp": DesignOptions(codec="pastri", lanes=2, bits=24),
+    "dddd": DesignOptions(codec="pastri"),
+    "fdps": DesignOptions(codec="pastri", num_eris_ports=2),
 }
 _RINGS = (30, 3), (60, 7), (150, 4), (300, 21)
 
@@ -103,6 +115,17 @@ class Catalogue(Block):
         m.submodules += [block for block, _ in self.parts()]
 
 
+class Encoder(Catalogue):
+    """The kernels of a design that the codec changes."""
+
+    def __init__(self, design: LaneDesign) -> None:
+        self._kernels = [design.make(stage) for stage in ("find_bmax", "compress", STORE)]
+        Block.__init__(self, {}, label="encoder", parameters=design)
+
+    def parts(self) -> list[tuple[Block, int]]:
+        return [(kernel, 1) for kernel in self._kernels]
+
+
 def tops() -> Iterator[Block]:
     yield Catalogue()
     others = (
@@ -115,11 +138,12 @@ def tops() -> Iterator[Block]:
         FockDesign(max_l=3, slots=6, tile=64, inp_par=1),
     )
     yield from (Accelerator(design, {}) for design in others)
-    for name, options in [*DESIGNS.items(), *CONTRACTED_DESIGNS.items()]:
+    for name, options in [*DESIGNS.items(), *CONTRACTED_DESIGNS.items(), *ENCODED_DESIGNS.items()]:
         make_space = ContractedSpace if options.contracted else StreamingSpace
         space = make_space(QuartetClass.parse(name), options, load_device("u280"))
         lane = space.paper_lane() if options.preset == "paper" else auto_lanes(space)[0]
-        yield Accelerator(space.with_ports(lane, options.lanes or 1, options.inp_par or 1), {})
+        design = space.with_ports(lane, options.lanes or 1, options.inp_par or 1)
+        yield Encoder(design) if lane.is_encoded else Accelerator(design, {})
 
 
 def fit(samples: list[tuple[Features, Resources]]) -> dict[str, dict[str, float]]:

@@ -59,11 +59,12 @@ class Control(Block):
     """Holds the arguments, pulses `start`, and reports done at the pulse on `finished`.
 
     Writes to unused offsets are accepted and dropped, and reading them gives 0. With `sizes`, so many
-    arguments follow the pointers and `groups` is unused.
+    arguments follow the pointers and `groups` is unused. Any `settings` come last.
     """
 
-    def __init__(self, pointers: int, sizes: int = 0) -> None:
-        self.pointer_count, self.size_count = pointers, sizes
+    def __init__(self, pointers: int, sizes: int = 0, settings: int = 0) -> None:
+        self.pointer_count, self.size_count, self.setting_count = pointers, sizes, settings
+        parameters = (pointers, sizes) if sizes else pointers
         super().__init__(
             {
                 "bus": Out(AXI_LITE),
@@ -73,9 +74,10 @@ class Control(Block):
                 "bus_error": In(1),
                 **({"words": Out(REGISTER_BITS).array(sizes)} if sizes else {"groups": Out(REGISTER_BITS)}),
                 "pointer": Out(ADDRESS_BITS).array(pointers),
+                **({"settings": Out(REGISTER_BITS).array(settings)} if settings else {}),
             },
             label="control",
-            parameters=(pointers, sizes) if sizes else pointers,
+            parameters=(parameters, settings, "settings") if settings else parameters,
         )
 
     def build(self, m: Module) -> None:
@@ -118,6 +120,9 @@ class Control(Block):
                 m.d.comb += size.eq(argument(words_offset(self.pointer_count, n), f"words{n}"))
         else:
             m.d.comb += self.groups.eq(argument(Register.GROUPS, "groups"))
+        for n in range(self.setting_count):
+            offset = words_offset(self.pointer_count, self.size_count + n)
+            m.d.comb += self.settings[n].eq(argument(offset, f"setting{n}"))
         for n, pointer in enumerate(self.pointer):
             offset = pointer_offset(n)
             m.d.comb += pointer.eq(

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import bisect
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -68,6 +68,8 @@ class Launch:
     parts: Sequence[Sequence[Part]] = ()
     #: If the beats say little of how far it has come, a simulator reports progress against these.
     expected_cycles: int = 0
+    #: The value of each of the design's `settings`, by name.
+    settings: Mapping[str, int] = field(default_factory=dict)
 
 
 class Job(ABC, Generic[Result]):
@@ -105,6 +107,10 @@ class Job(ABC, Generic[Result]):
     def modelled(self) -> Result:
         """The model's results, decoded. A job may know a faster way to them."""
         return self.decode(self.model())
+
+    def rest(self, result: Result) -> Job[Result] | None:
+        """A job for what `result` lacks because a buffer was full, if it lacks anything."""
+        return None
 
     def counters(self, results: Bits) -> dict[str, int]:
         """What the hardware has counted of its own work, by name."""

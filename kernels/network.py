@@ -18,6 +18,7 @@ from seri_gen.kernels.axis import StreamEnd
 from seri_gen.kernels.control import Register, pointer_offset, words_offset
 from seri_gen.kernels.dataflow.kernel import Beats, Kernel
 from seri_gen.kernels.job import Buffer, Job, Launch
+from seri_gen.kernels.memory.axi import COUNT_BITS
 from seri_gen.kernels.memory.memory_io import MemoryKernel
 
 LOAD, STORE = "load", "store"
@@ -68,6 +69,12 @@ class Port:
     word_bits: int
     #: Such an output also reads its buffer, which the host fills first. Only its end is read back.
     is_updated: bool = field(default=False, kw_only=True)
+    #: Such an output need not fill its buffer. Its first word counts the others that are read back.
+    is_counted: bool = field(default=False, kw_only=True)
+
+    def used_bytes(self, start: Buffer, size: int) -> int:
+        """How much was written of a buffer of `size` bytes, whose `start` has at least its first word."""
+        return min(size, (1 + stored_count(start)) * self.word_bits // 8) if self.is_counted else size
 
     @property
     def copy(self) -> int:
@@ -101,8 +108,21 @@ class StreamPort(Port):
         return f"{'m' if self.is_output else 's'}_axis_{self.name}"
 
 
+def stored_count(buffer: Buffer) -> int:
+    """The words that a counted output had to write. They may be more than it had room for."""
+    return int.from_bytes(buffer[: COUNT_BITS // 8].tobytes(), "little")
+
+
+class Setting(NamedTuple):
+    """A 32-bit argument that drives a port of some kernels."""
+
+    name: str
+    port: str
+    kernels: tuple[Instance, ...]
+
+
 class Scalar(NamedTuple):
-    """A 32-bit argument: the words in the buffer of `master` and its siblings, or else `groups`."""
+    """A 32-bit argument: the words in the buffer of `master` and its siblings, a `Setting` or `groups`."""
 
     name: str
     offset: int
@@ -136,11 +156,16 @@ class Design(ABC):
 
     @property
     def group_bits(self) -> tuple[int, ...]:
-        """What a group takes of each input and each output buffer, if the one argument is `groups`.
+        """What a group takes of each input buffer, and of each output that is not counted.
 
-        Otherwise the host gives the words of every buffer.
+        Without these there is no argument `groups`, and the host gives the words of every buffer.
         """
         return ()
+
+    @property
+    def settings(self) -> list[Setting]:
+        """Its further arguments, which follow all others."""
+        return []
 
     @property
     @abstractmethod
@@ -172,6 +197,10 @@ class Design(ABC):
     @abstractmethod
     def kernel_samples(self, seed: int) -> dict[str, KernelSample]:
         """A sample for each stage that owns no master."""
+
+    def special_samples(self, seed: int) -> dict[str, list[Sample]]:
+        """Jobs for benches of its own, by their names."""
+        return {}
 
     def layout(self) -> dict[str, Any]:
         """Its own keys of design.json, which say how its buffers are laid out."""
@@ -212,7 +241,8 @@ class Design(ABC):
                     if isinstance(end, StreamEnd):
                         found.append(StreamPort(*common, end.inputs[0].per_quartet if end.inputs else None))
                     else:
-                        found.append(Master(*common, pointer_offset(len(found)), is_updated=end.is_updated))
+                        kind = {"is_updated": end.is_updated, "is_counted": end.is_counted}
+                        found.append(Master(*common, pointer_offset(len(found)), **kind))
         return found
 
     @cached_property
@@ -228,13 +258,14 @@ class Design(ABC):
     def scalars(self) -> list[Scalar]:
         if self.streams:
             return []
-        if self.group_bits:
-            return [Scalar("groups", int(Register.GROUPS))]
-        firsts = [master for master in self.masters if master.index == 0]
-        return [
-            Scalar(f"{master.name}_words", words_offset(len(self.masters), n), master)
-            for n, master in enumerate(firsts)
+        firsts = [master for master in self.masters if master.index == 0 and not self.group_bits]
+        named: dict[str, Master | None] = {f"{master.name}_words": master for master in firsts}
+        named |= {setting.name: None for setting in self.settings}
+        scalars = [
+            Scalar(name, words_offset(len(self.masters), n), master)
+            for n, (name, master) in enumerate(named.items())
         ]
+        return [Scalar("groups", int(Register.GROUPS)), *scalars] if self.group_bits else scalars
 
     @cached_property
     def argument_offsets(self) -> dict[str, int]:
@@ -255,7 +286,7 @@ class Design(ABC):
         return dict([*inputs, *updated])
 
     def read_back(self, launch: Launch) -> dict[Port, slice]:
-        """The bytes of each output buffer that hold results. They reach to its end."""
+        """The bytes of each output buffer that may hold results. They reach to its end."""
         uploads, spans = self.uploads(launch), {}
         for port, size in zip((p for p in self.buffers if p.is_output), launch.output_bytes, strict=True):
             whole = uploads[port].nbytes if port.is_updated else size
@@ -278,16 +309,27 @@ class Design(ABC):
             contents[port] = np.append(contents[port][: span.start], results) if port.is_updated else results
         return contents
 
+    def moved_bytes(self, job: Job[Any], launch: Launch) -> dict[Port, int]:
+        """The size of each buffer, but of a counted one only what the model writes."""
+        final = self.final_contents(job, launch) if any(port.is_counted for port in self.buffers) else {}
+        return self.buffer_bytes(launch) | {
+            port: data.nbytes for port, data in final.items() if port.is_counted
+        }
+
     def padding_bits(self, launch: Launch) -> dict[Port, int]:
         """What fills up the last word of each buffer. In an output, those bits are arbitrary."""
         return {
-            port: 8 * size - launch.groups * self.group_bits[port.is_output] if self.group_bits else 0
+            port: 8 * size - launch.groups * self.group_bits[port.is_output]
+            if self.group_bits and not port.is_counted
+            else 0
             for port, size in self.buffer_bytes(launch).items()
         }
 
     def scalar_values(self, launch: Launch) -> dict[str, int]:
         sizes = self.buffer_bytes(launch)
         return {
-            name: 8 * sizes[master] // master.word_bits if master else launch.groups
+            name: 8 * sizes[master] // master.word_bits
+            if master
+            else launch.settings.get(name, launch.groups)
             for name, _, master in self.scalars
         }

@@ -69,7 +69,8 @@ class Launcher(Block):
 
 
 def make_control(design: Design) -> Control:
-    return Control(len(design.masters), 0 if design.group_bits else len(design.scalars))
+    sizes = sum(scalar.master is not None for scalar in design.scalars)
+    return Control(len(design.masters), sizes, len(design.settings))
 
 
 def shell_cells(design: Design) -> dict[str, Block]:
@@ -149,9 +150,11 @@ class Accelerator(Block):
         m.d.comb += [end.start.eq(launcher.start) for end in ends]
         if self.design.group_bits:
             m.d.comb += [block.groups.eq(control.groups) for block in (launcher, *ends)]
-            m.d.comb += [end.words.eq(launcher.words[end.is_output]) for end in ends]
+            m.d.comb += [end.words.eq(launcher.words[end.is_output]) for end in ends if not end.is_counted]
         else:
             m.d.comb += [end.words.eq(words) for end, words in zip(ends, control.words, strict=True)]
+        for n, (_, port, owners) in enumerate(self.design.settings):
+            m.d.comb += [getattr(kernels[owner.name], port).eq(control.settings[n]) for owner in owners]
 
         for master, pointer in zip(self.design.masters, control.pointer, strict=True):
             end = kernels[master.owner.name]

@@ -29,7 +29,7 @@ def whole_number(name: str, value: Any, highest: int | None = None) -> int:
     return int(value)
 
 
-def require_range(name: str, value: int, low: int, high: int, where: str = "") -> None:
+def require_range(name: str, value: float, low: float, high: float, where: str = "") -> None:
     if not low <= value <= high:
         allowed = f"from {low} to {high}" if low < high else str(low)
         raise InputError(f"{name} is {value}; it must be {allowed}{where}")

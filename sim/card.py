@@ -229,7 +229,8 @@ class SimulatedCard:
             elif self._on_progress:
                 self._on_progress(self._counts["received"][self._measured].sum() / total)
         self._finish()
-        return ticket
+        outputs = zip((port for port in self._design.buffers if port.is_output), ticket, strict=True)
+        return [buffer[: port.used_bytes(buffer, buffer.nbytes)] for port, buffer in outputs]
 
     def advance(self, cycles: int) -> bool:
         """Run for at most `cycles`, and say whether the launch is done."""

@@ -96,7 +96,7 @@ def _words_at_risk(design: Design, run: Run, port: Port) -> Sequence[int]:
     """Words that `port` is sure to move in the direction of the run's fault."""
     word_bytes = port.word_bits // 8
     if not port.is_updated:
-        return range(design.buffer_bytes(run.launch)[port] // word_bytes)
+        return range(design.moved_bytes(run.sample.job, run.launch)[port] // word_bytes)
     if not run.is_write_faulty:
         # The first command is there.
         return [0]
@@ -141,7 +141,7 @@ def top_jobs(design: Design, seed: int) -> dict[str, list[Run]]:
     }
     if design.masters:
         jobs["top_bus_error"] = [faulty(readers, is_write=False), faulty(writers, is_write=True), draw(1)]
-    return jobs
+    return jobs | {name: list(map(Run, samples)) for name, samples in design.special_samples(seed).items()}
 
 
 def _job_vectors(
@@ -149,7 +149,7 @@ def _job_vectors(
 ) -> JobVectors:
     launch, buffers = run.launch, []
     uploads = design.uploads(launch)
-    for master, size in design.buffer_bytes(launch).items():
+    for master, size in design.moved_bytes(run.sample.job, launch).items():
         contents = uploads[master].tobytes() if master in uploads else rng.bytes(size)
         word_bytes = master.word_bits // 8
         words = len(contents) // word_bytes

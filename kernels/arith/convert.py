@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from amaranth import Cat, Const, Module, Mux, Value
 from numba import njit
 
-from seri_gen.kernels.arith.formats import Bits, FloatFormat, IntegerFormat
+from seri_gen.kernels.arith.formats import Bits, Fields, FloatFormat, Format, IntegerFormat
 from seri_gen.kernels.arith.operator import RowOperator, Unary
 from seri_gen.kernels.arith.shift import align
 from seri_gen.kernels.arith.steps import (
@@ -97,7 +97,7 @@ class ToInteger(RowOperator):
     bits: int
 
     @property
-    def operand_formats(self) -> tuple[FloatFormat, FloatFormat]:
+    def operand_formats(self) -> tuple[Format, ...]:
         return self.source, self.scale
 
     @property
@@ -115,15 +115,22 @@ class ToInteger(RowOperator):
 
     def circuit(self, m: Module, *operands: Value) -> Value:
         a, scale = self.source.fields(operands[0]), self.scale.fields(operands[1])
+        return self._rounded(m, a, scale, a.exponent + scale.exponent)
+
+    @property
+    def largest_exponent(self) -> int:
+        """Of the sum of the two biased exponents. At this one, the significands' product is not shifted."""
+        return self.source.bias + self.scale.bias + self.bits - 2
+
+    def _rounded(self, m: Module, a: Fields, scale: Fields, exponent: Value) -> Value:
         wait = multiply_cycles(self.scale)
         # With two DSPs, guard bits keep their separate truncations from showing.
         guard_bits = _GUARD_BITS if wait > 1 else 0
         product = multiply(
             m, a.significand, scale.significand, self._dropped_bits - guard_bits, "significands"
         )
-        largest = self.source.bias + self.scale.bias + self.bits - 2
-        exponent = register(m, a.exponent + scale.exponent, "exponent", wait)
-        shift = wire(m, (largest - exponent).as_unsigned(), "shift")
+        exponent = register(m, exponent, "exponent", wait)
+        shift = wire(m, (self.largest_exponent - exponent).as_unsigned(), "shift")
         is_zero = register(m, a.is_zero | scale.is_zero, "is_zero", wait)
         halves = align(m, product[guard_bits:], shift, "halves", is_zero)[: self.bits]
 

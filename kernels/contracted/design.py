@@ -20,6 +20,7 @@ from seri_gen.kernels.contracted.roots import CENTER_FRACTION_BITS
 from seri_gen.kernels.contracted.walk import Commands
 from seri_gen.kernels.network import LOAD, STORE, End, KernelSample, Sample
 from seri_gen.kernels.rys.design import LaneDesign
+from seri_gen.kernels.rys.encoded_samples import encoded_sample, encoder_samples, full_buffer_samples
 from seri_gen.kernels.rys.lane import Lane
 
 #: Tables this small are written again and again in a short job.
@@ -60,16 +61,23 @@ class ContractedDesign(LaneDesign):
         members = quartets.members if size else quartets.members[:0]
         return ContractedJob(self, replace(quartets, members=members), table_depth=_SAMPLE_TABLE_DEPTH)
 
-    def sample(self, size: int, seed: int) -> Sample:
+    def sample(self, size: int, seed: int, share_of_room: float | None = None) -> Sample:
         job = self._sample_job(size, seed)
 
-        def shortfall(results: Bits) -> str | None:
-            accuracy = ContractedAccuracy(self.lane.bits)
-            if size:
-                accuracy.add_contracted(job.decode(results).eris, *contracted_reference(job.quartets))
+        def judge(numbers: Bits, eris: np.ndarray, error_bound: float = 0.0) -> str | None:
+            accuracy = ContractedAccuracy(self.lane.bits, error_bound=error_bound)
+            accuracy.add_contracted(eris, *(exact[numbers] for exact in contracted_reference(job.quartets)))
             return accuracy.failure
 
+        def shortfall(results: Bits) -> str | None:
+            return judge(np.arange(len(job.quartets)), job.decode(results).eris) if size else None
+
+        if self.lane.is_encoded:
+            return encoded_sample(job, seed, judge, share_of_room)
         return Sample(f"{len(job.quartets)} quartets", job, shortfall)
+
+    def special_samples(self, seed: int) -> dict[str, list[Sample]]:
+        return full_buffer_samples(self.sample, self, seed)
 
     def kernel_samples(self, seed: int) -> dict[str, KernelSample]:
         topology, size = self.topology, self.topology.quartets_to_overfill()
@@ -79,9 +87,9 @@ class ContractedDesign(LaneDesign):
         # Walk counts in commands, and Contract must be given whole contractions.
         ends = np.flatnonzero(streams[End("walk", 1)][-1])
         counts = {"walk": len(words), "contract": ends[topology.quartets_to_overfill("contract") - 1] + 1}
-        return {
-            stage: topology.kernel_sample(stage, streams, counts.get(stage)) for stage in topology.kernels
-        }
+        stages = topology.computing_stages
+        samples = {stage: topology.kernel_sample(stage, streams, counts.get(stage)) for stage in stages}
+        return samples | encoder_samples(self, seed) if self.lane.is_encoded else samples
 
 
 def _command_layout(lane: ContractedLane) -> dict[str, Any]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from seri_gen.chem.integrals import Integrals
 from seri_gen.chem.pairs import ContractedQuartets, chunks, runs
@@ -16,10 +18,11 @@ from seri_gen.kernels.contracted.dispatch import Segment, segments
 from seri_gen.kernels.contracted.lane import ContractedLane
 from seri_gen.kernels.contracted.tables import Table, make_table
 from seri_gen.kernels.contracted.walk import Walk
-from seri_gen.kernels.job import Buffer, Job, Launch
+from seri_gen.kernels.job import Buffer, Launch
 from seri_gen.kernels.network import LOAD, End
 from seri_gen.kernels.rys.compress import result_beats
 from seri_gen.kernels.rys.design import LaneDesign
+from seri_gen.kernels.rys.job import LaneJob
 from seri_gen.kernels.rys.memory_layout import from_buffers, to_buffers
 from seri_gen.kernels.rys.results import decode_results
 from seri_gen.kernels.rys.topology import lane_topology
@@ -28,11 +31,13 @@ from seri_gen.kernels.rys.topology import lane_topology
 _MODEL_VALUES = 1 << 20
 
 
-class ContractedJob(Job[Integrals]):
+class ContractedJob(LaneJob):
     """`quartets` on `design`. A block is the results of one contracted quartet.
 
     Errors count quartets from `first_index`.
     """
+
+    quartets: ContractedQuartets
 
     def __init__(
         self,
@@ -43,7 +48,7 @@ class ContractedJob(Job[Integrals]):
     ) -> None:
         assert isinstance(design.lane, ContractedLane)
         self.design, self.lane, self.quartets = design, design.lane, quartets
-        self._first_index = first_index
+        self.first_index, self._table_depth = first_index, table_depth
         self._one_copy = dataclasses.replace(design, inp_par=1)
         self.segments = list(segments(design, quartets, table_depth))
         #: For each copy: its command words, and the blocks of each of its lanes.
@@ -54,6 +59,14 @@ class ContractedJob(Job[Integrals]):
             self.words[segment.copy] += self.table_word_count(segment) + len(segment.general_quartets)
             self.blocks[segment.copy] += segment.shapes.prod(axis=1).sum()
             self.primitives[segment.copy] += quartets.primitive_counts[segment.general_quartets].sum(axis=0)
+
+    def part(self, quartets: Bits) -> ContractedJob:
+        some = dataclasses.replace(self.quartets, members=self.quartets.members[quartets])
+        return ContractedJob(self.design, some, self.first_index, self._table_depth)
+
+    @property
+    def unit(self) -> float:
+        return math.prod(float(table.scales.max()) for table in self._tables)
 
     def table_word_count(self, segment: Segment) -> int:
         return sum(len(segment.rows[n]) * entry_words(self.lane, n) for n in range(2) if segment.is_new[n])
@@ -71,7 +84,9 @@ class ContractedJob(Job[Integrals]):
 
     @property
     def largest_buffer_bytes(self) -> int:
-        return max(int(self.words.max()) * self.lane.command_bits // 8, *self.output_bytes)
+        """An encoder's output may be cut short, so it does not count."""
+        outputs = [] if self.lane.is_encoded else self.output_bytes
+        return max([int(self.words.max()) * self.lane.command_bits // 8, *outputs])
 
     @cached_property
     def _tables(self) -> list[Table]:
@@ -112,10 +127,17 @@ class ContractedJob(Job[Integrals]):
 
     def model(self) -> Bits:
         """The result beats of every block, in the order of storage."""
-        lane, lanes, topology = self.lane, self.design.lanes, lane_topology(self.lane)
-        walk, layout = topology.kernels["walk"], result_beats(lane)
+        return self._by_block(self.design.topology.results, len(result_beats(self.lane).widths), np.int64)
+
+    def values(self) -> NDArray[np.uint32]:
+        return self._by_block(self.design.topology.values, self.lane.quartet_class.bra_size, np.uint32)
+
+    def _by_block(
+        self, stream_of: Callable[[Mapping[End, Bits]], Bits], fields: int, kind: DTypeLike
+    ) -> np.ndarray:
+        lane, lanes, walk = self.lane, self.design.lanes, self.design.topology.kernels["walk"]
         assert isinstance(walk, Walk)
-        results = np.empty((len(layout.widths), self.blocks.sum() * lanes, layout.per_quartet), np.int64)
+        results = np.empty((fields, self.blocks.sum() * lanes, lane.gq_cycles), kind)
         values = lane.quartet_class.eris_per_quartet * lane.bra_contractions * lane.ket_contractions
         for segment, firsts in zip(self.segments, self._first_blocks, strict=True):
             tables = [table.entries[:, rows] for table, rows in zip(self._tables, segment.rows, strict=True)]
@@ -123,11 +145,11 @@ class ContractedJob(Job[Integrals]):
             primitive_counts = self.quartets.primitive_counts[segment.general_quartets.ravel()]
             for part in chunks(primitive_counts, max(64, _MODEL_VALUES // (values + 64))):
                 walked = walk.primitives(tables, shapes[part], addresses[part])
-                beats = topology.results({End("walk", n): stream for n, stream in enumerate(walked)})
+                beats = stream_of({End("walk", n): stream for n, stream in enumerate(walked)})
                 counts = shapes[part].prod(axis=1)
                 places = np.repeat(firsts.ravel()[part], counts) + lanes * runs(0 * counts, counts)
-                results[:, places] = beats.reshape(len(results), -1, layout.per_quartet)
-        return results.reshape(len(results), -1)
+                results[:, places] = beats.reshape(fields, -1, lane.gq_cycles)
+        return results.reshape(fields, -1)
 
     def buffers(self, results: Bits) -> list[Buffer]:
         ports, layout = self.design.outputs, result_beats(self.lane)
@@ -158,11 +180,11 @@ class ContractedJob(Job[Integrals]):
         if not (differs := (found != model).any(axis=0)).any():
             return None
         is_wrong = differs.reshape(-1, self.lane.gq_cycles).any(axis=1)[self.block_of_quartet]
-        return f"quartet {self._first_index + int(is_wrong.argmax())}" if is_wrong.any() else "padding"
+        return f"quartet {self.first_index + int(is_wrong.argmax())}" if is_wrong.any() else "padding"
 
     def decode(self, results: Bits) -> Integrals:
         own = results.reshape(len(results), -1, self.lane.gq_cycles)[:, self.block_of_quartet]
-        eris, epsilon = decode_results(self.lane, own.reshape(len(results), -1), self._first_index)
+        eris, epsilon = decode_results(self.lane, own.reshape(len(results), -1), self.first_index)
         scales = np.ones(len(epsilon))
         for side, (table, pairs) in enumerate(zip(self._tables, self.quartets.sides, strict=True)):
             scales *= table.scales[pairs.general_pair, pairs.column][self.quartets.members[:, side]]

@@ -17,6 +17,8 @@ from seri_gen.kernels.rys.pair_terms import AXES
 
 #: A pair with a smaller bound gives zeros. Powers of its distances could overflow on the way.
 _NEGLIGIBLE_BOUND = 1e-100
+#: A smaller common scale would gain nothing, and take the encoder's register out of its range.
+_LEAST_COMMON_SCALE = 2.0**-20
 
 
 class Table(NamedTuple):
@@ -31,6 +33,9 @@ def make_table(lane: ContractedLane, side: int, pairs: ShellPairs) -> Table:
     (alpha, beta), (a, b) = pairs.exponents.T, pairs.centers.transpose(1, 2, 0)
     zeta, ab, matters = alpha + beta, a - b, pairs.bounds > _NEGLIGIBLE_BOUND
     scales = np.ldexp(1.0, np.frexp(np.maximum(pairs.member_bounds, _NEGLIGIBLE_BOUND))[1])
+    if lane.is_encoded:
+        # The error bound is absolute, so the encoder must see all integrals in one unit.
+        scales[:] = max(scales.max(), _LEAST_COMMON_SCALE)
     weights = pairs.coefficients * (pairs.bounds * matters)[:, None] / scales[pairs.row_general_pair]
 
     norms = shell_norm(pairs.momenta[0], alpha) * shell_norm(pairs.momenta[1], beta)

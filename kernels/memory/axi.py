@@ -62,17 +62,21 @@ _JOB = {"start": In(1), "base": In(ADDRESS_BITS), "words": In(COUNT_BITS)}
 class Bursts(Block):
     """Cuts a buffer into bursts, and offers each once it has a credit for every word.
 
-    `grant` is high in the cycle before a burst is offered. `give` returns one credit.
+    `grant` is high in the cycle before a burst is offered. `give` returns one credit. If it `may_close`,
+    `close` says that no more will come, and the buffer then ends with those in hand.
     """
 
-    def __init__(self, word_bits: int, *, initial_credits: int, most_credits: int) -> None:
+    def __init__(
+        self, word_bits: int, *, initial_credits: int, most_credits: int, may_close: bool = False
+    ) -> None:
+        self.may_close = may_close
         self._word_shift = exact_log2(word_bits // 8)
         self._initial_credits, self._most_credits = initial_credits, most_credits
         members = {"give": In(1), "grant": Out(1), "length": Out(range(BURST_WORDS + 1)), "idle": Out(1)}
         super().__init__(
-            _JOB | members | _ADDRESS_CHANNEL,
+            _JOB | members | _ADDRESS_CHANNEL | ({"close": In(1)} if may_close else {}),
             label="bursts",
-            parameters=(word_bits, initial_credits, most_credits),
+            parameters=(word_bits, initial_credits, most_credits, *(["close"] if may_close else [])),
         )
 
     def connect(self, m: Module, master: Block, channel: str) -> None:
@@ -107,6 +111,9 @@ class Bursts(Block):
             self.LEN.eq(self.length - 1),
             in_hand.eq(in_hand + self.give - Mux(self.grant, self.length, 0)),
         ]
+        if self.may_close:
+            with m.If(self.close & waiting & ~is_affordable):
+                m.d.sync += [remaining.eq(in_hand), sizing.eq(1), waiting.eq(0)]
         m.d.comb += [
             self.ADDR.eq(Cat(Const(0, self._word_shift), word)),
             self.idle.eq(~(sizing | waiting | self.grant | self.VALID)),
@@ -161,18 +168,23 @@ class Writer(Block):
     """Streams a buffer into memory. A burst begins when all its words are at hand, so it has no gaps.
 
     `idle` is low from the cycle after `start` until the last response has come. See `Fifo` for `reserve`.
+    If it `may_close`, the buffer ends early once `close` is high, from three cycles after the last word.
     """
 
-    def __init__(self, word_bits: int, block_ram_depth: int, reserve: int = 0) -> None:
+    def __init__(
+        self, word_bits: int, block_ram_depth: int, reserve: int = 0, *, may_close: bool = False
+    ) -> None:
         self._reserve = reserve
         self._word_shift = exact_log2(word_bits // 8)
         self._fifo = Fifo(word_bits, WRITE_BEHIND_WORDS, block_ram_depth, reserve=reserve)
-        self._bursts = Bursts(word_bits, initial_credits=0, most_credits=self._fifo.depth + 1)
+        self._bursts = Bursts(
+            word_bits, initial_credits=0, most_credits=self._fifo.depth + 1, may_close=may_close
+        )
         members = {"axi": Out(write_channels(word_bits)), "i": In(stream.Signature(word_bits))}
         super().__init__(
-            _JOB | members | {"idle": Out(1), "error": Out(1)},
+            _JOB | members | {"idle": Out(1), "error": Out(1)} | ({"close": In(1)} if may_close else {}),
             label="writer",
-            parameters=self._fifo.module_name,
+            parameters=(self._fifo.module_name, "close") if may_close else self._fifo.module_name,
         )
 
     def parts(self) -> list[tuple[Block, int]]:
@@ -185,6 +197,8 @@ class Writer(Block):
         bursts.connect(m, self, "AW")
         fork(m, self.i, [fifo.i])
         _latch_error(m, self, axi.BVALID, axi.BRESP)
+        if bursts.may_close:
+            m.d.comb += bursts.close.eq(self.close)
 
         sent = axi.WVALID & axi.WREADY
         # One less than the words that granted bursts still owe, so that the sign gates W.

@@ -44,6 +44,8 @@ class MemoryKernel(Kernel):
     is_output: ClassVar[bool]
     #: Whether its masters also read what they write, at any place and any number of times.
     is_updated: ClassVar[bool] = False
+    #: Whether it writes as much as the data make it, and counts that in the first word of each buffer.
+    is_counted: ClassVar[bool] = False
 
 
 def run_members(channels: wiring.Signature, ports: int) -> dict[str, wiring.Member]:

@@ -11,11 +11,16 @@ from seri_gen.kernels.axis import StreamIn, StreamOut, StreamPorts
 from seri_gen.kernels.dataflow.kernel import Kernel
 from seri_gen.kernels.memory.memory_io import Load, Store
 from seri_gen.kernels.memory.ports import Ports
-from seri_gen.kernels.network import LOAD, STORE, Design, End, Instance, Link
+from seri_gen.kernels.network import LOAD, STORE, Design, End, Instance, Link, Setting
 from seri_gen.kernels.rys.compress import result_beats
 from seri_gen.kernels.rys.lane import Lane
+from seri_gen.kernels.rys.pastri.formats import geometry
+from seri_gen.kernels.rys.pastri.store import EncodedStore
 from seri_gen.kernels.rys.prep import record_beats
 from seri_gen.kernels.rys.topology import LaneTopology, lane_topology
+
+#: The encoder's output has no fixed size. Testbenches take so many bits for each integral.
+_SAMPLE_ENCODED_BITS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +59,13 @@ class LaneDesign(Design):
 
     @property
     def written_bits_per_group(self) -> int:
+        if self.lane.is_encoded:
+            return (
+                self.lanes
+                * self.lane.quartet_class.eris_per_quartet
+                * _SAMPLE_ENCODED_BITS
+                // self.outputs.count
+            )
         return self.lane.gq_cycles * self.outputs.bits_per_port(self.output_item_bits)
 
     @property
@@ -83,9 +95,23 @@ class LaneDesign(Design):
             return StreamOut(self.outputs, self.lanes, result_beats(self.lane))
         if stage == LOAD:
             return self.reader(self.inputs, self.lanes, self.topology.links[0].beats)
+        if stage == STORE and self.lane.is_encoded:
+            return EncodedStore(self.outputs, self.lanes, geometry(self.lane), self.lane.block_ram_depth)
         if stage == STORE:
             return Store(self.outputs, self.lanes, result_beats(self.lane), self.lane.block_ram_depth)
         return self.topology.makers[stage]()
+
+    @property
+    def settings(self) -> list[Setting]:
+        """An encoder's store needs both its room and its count of groups. The other arguments give one."""
+        if not self.lane.is_encoded:
+            return []
+        stores = tuple(Instance(STORE, copy) for copy in range(self.inp_par))
+        if self.group_bits:
+            missing = [Setting("eris_words", "words", stores)]
+        else:
+            missing = [Setting(f"eris{s.copy * self.outputs.count}_groups", "groups", (s,)) for s in stores]
+        return [*missing, Setting("steps", "steps", stores)]
 
     @cached_property
     def instances(self) -> list[Instance]:
@@ -112,11 +138,23 @@ class LaneDesign(Design):
     @property
     def measured_links(self) -> list[int]:
         """There is one in each lane."""
-        links = self.topology.links * self.group_size
-        return [n for n, link in enumerate(links) if link.sink == End(self.measured_stage, 0)]
+        links, stage = self.topology.links * self.group_size, self.measured_stage
+        # The beats that leave an encoder depend on the data.
+        stage = "compress" if stage == STORE and self.lane.is_encoded else stage
+        return [n for n, link in enumerate(links) if link.sink == End(stage, 0)]
 
     def layout(self) -> dict[str, Any]:
         lane = self.lane
+        inputs = _buffer_layout(self.inputs, self.input_item_bits, record_beats(lane).per_quartet)
+        if lane.is_encoded:
+            shape, outputs = (
+                geometry(lane),
+                {"ports_per_copy": self.outputs.count, "word_bits": self.outputs.word_bits},
+            )
+            sizes = {
+                name: getattr(shape, name) for name in ("row_bits", "short_header_bits", "long_header_bits")
+            }
+            return {"lines": shape._asdict() | sizes, "buffers": {"inputs": inputs, "outputs": outputs}}
         return {
             "result": {
                 "beats_per_quartet": lane.gq_cycles,
@@ -126,7 +164,7 @@ class LaneDesign(Design):
                 "epsilon_bits_per_beat": lane.epsilon_bits_per_beat,
             },
             "buffers": {
-                "inputs": _buffer_layout(self.inputs, self.input_item_bits, record_beats(lane).per_quartet),
+                "inputs": inputs,
                 "outputs": _buffer_layout(self.outputs, self.output_item_bits, lane.gq_cycles),
             },
         }

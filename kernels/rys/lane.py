@@ -7,7 +7,7 @@ before it, which keeps their bitstreams usable.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from seri_gen.chem.quartet_class import QuartetClass
@@ -15,10 +15,11 @@ from seri_gen.errors import InputError, require_range
 from seri_gen.kernels.arith.formats import BINARY32, FloatFormat
 from seri_gen.kernels.blocks.logic import ceil_div
 from seri_gen.kernels.blocks.streams import Fifo
-from seri_gen.kernels.dataflow.datapath import NO_RINGS, Rings
+from seri_gen.kernels.dataflow.datapath import NO_RINGS, Datapath, Rings
 from seri_gen.kernels.dataflow.graph import Function
 from seri_gen.kernels.dataflow.kernel import Beats, Kernel
 from seri_gen.kernels.dataflow.pipeline import Pipeline
+from seri_gen.kernels.dataflow.schedule import schedule
 from seri_gen.kernels.network import End
 from seri_gen.kernels.rys.pair_terms import AXES, RecordKind, from_exponents, from_pairs, from_pairs_alone
 
@@ -92,6 +93,8 @@ class Lane:
     has_pair_terms: bool = False
     #: A record's weights come times the prefactor. With pair terms, its roots come times ρ too.
     has_scaled_rule: bool = False
+    #: It ends in PaSTRI, and `bits` only chooses its arithmetic. The kernels before that keep their names.
+    is_encoded: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         cls, where = self.quartet_class, f" for {self.quartet_class}"
@@ -122,9 +125,17 @@ class Lane:
             interval,
             block_ram_depth=self.block_ram_depth,
             prefers_ultra=self.fifos_prefer_ultra,
-            rings=Rings(self.ring_depth, self.rings_prefer_ultra) if self.ring_depth < NO_RINGS else None,
+            rings=self._rings,
             **timing,
         )
+
+    def datapath(self, function: Function) -> Datapath:
+        """For an item in every cycle, with no flow control."""
+        return Datapath(schedule(function, 1), self._rings)
+
+    @property
+    def _rings(self) -> Rings | None:
+        return Rings(self.ring_depth, self.rings_prefer_ultra) if self.ring_depth < NO_RINGS else None
 
     def stages_before_prep(self) -> list[Stage]:
         """The first takes Load's stream, and the last gives Prep its records."""

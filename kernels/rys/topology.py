@@ -19,9 +19,14 @@ from seri_gen.kernels.rys.compress import Compress
 from seri_gen.kernels.rys.find_bmax import FindBmax
 from seri_gen.kernels.rys.gq import Quadrature
 from seri_gen.kernels.rys.lane import Lane
+from seri_gen.kernels.rys.pastri.encode import Encode
+from seri_gen.kernels.rys.pastri.find_pattern import FindPattern
 from seri_gen.kernels.rys.permute import BufferPermutation
 from seri_gen.kernels.rys.prep import Prep, preparation, record_from_stream, record_stream
 from seri_gen.kernels.rys.rr import Recurrences
+
+#: The encoder's store gives each lane the register of the error bound.
+STEPS = End(STORE, 0)
 
 
 class LaneTopology:
@@ -52,8 +57,13 @@ class LaneTopology:
             eris = add(*stage)
         # Such a stage joins the GQ kernels' beats, so the rest of the lane sees no split.
         lane = dataclasses.replace(lane, gq_split=len(eris))
-        add("find_bmax", partial(FindBmax, lane), eris)
-        (results,) = add("compress", partial(Compress, lane), [End("find_bmax", n) for n in (0, 1)])
+        has_pattern = lane.is_encoded and lane.gq_cycles > 1
+        add("find_bmax", partial(FindPattern if has_pattern else FindBmax, lane), eris)
+        found = [End("find_bmax", n) for n in (0, 1)]
+        if lane.is_encoded:
+            (results,) = add("compress", partial(Encode, lane), [*found, STEPS])
+        else:
+            (results,) = add("compress", partial(Compress, lane), found)
 
         self.kernels = {name: make() for name, make in self.makers.items()}
         self.links = [
@@ -67,22 +77,37 @@ class LaneTopology:
         """The stream that Load makes of `[field][quartet]`."""
         return {End(LOAD, 0): record_stream(self._lane, records)}
 
+    @property
+    def computing_stages(self) -> list[str]:
+        """Those that depend on the quartets alone, which an encoder does not."""
+        return list(self.kernels)[:-1] if self._lane.is_encoded else list(self.kernels)
+
     def model(self, given: Mapping[End, Bits]) -> dict[End, Bits]:
-        """What each output of each kernel below the `given` streams carries, bit for bit."""
+        """What each output of the `computing_stages` below the `given` streams carries, bit for bit."""
         streams = dict(given)
-        self._extend(streams, self.kernels)
+        self._extend(streams, self.computing_stages)
         return streams
 
-    def results(self, given: Mapping[End, Bits]) -> Bits:
-        """The beats that reach Store. It is faster than `model`, as no stream from Prep to GQ is made."""
+    def values(self, given: Mapping[End, Bits]) -> Bits:
+        """The integrals as the floats that reach find-bmax.
+
+        It is faster than `model`, as no stream from Prep to GQ is made.
+        """
         streams, names = dict(given), list(self.kernels)
         self._extend(streams, names[: names.index("prep")])
         eris = self._integrals.run(record_from_stream(self._lane, streams[self._sources("prep")[0]]))
         for part, end in enumerate(self._eri_ends):
             columns = self._lane.gq_columns(part)
             streams[end] = eris[columns.start : columns.stop]
-        self._extend(streams, names[names.index(self._eri_ends[-1].kernel) + 1 :])
-        return streams[self.links[-1].source]
+        self._extend(streams, names[names.index(self._eri_ends[-1].kernel) + 1 : names.index("find_bmax")])
+        return eris if (sources := self._sources("find_bmax")) == self._eri_ends else streams[sources[0]]
+
+    def compressed(self, values: Bits, *steps: Bits) -> Bits:
+        """The beats that reach Store. An encoder also needs its stream of `STEPS`."""
+        return self.kernels["compress"].model(*self.kernels["find_bmax"].model(values), *steps)[0]
+
+    def results(self, given: Mapping[End, Bits]) -> Bits:
+        return self.compressed(self.values(given))
 
     def quartets_to_overfill(self, stage: str | None = None) -> int:
         """More quartets than the kernel of `stage` can hold, or than any of the kernels can."""

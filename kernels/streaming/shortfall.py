@@ -47,3 +47,11 @@ def _against_pastri(bits: int, eris: np.ndarray, exact: np.ndarray) -> str | Non
         f"quartet {quartet} differs from PaSTRI's decoding of the reference by {gaps[quartet]:.3g}, "
         f"and their bounds add up to {2 * bounds[quartet]:.3g}"
     )
+
+
+def with_bound(job: StreamingJob, numbers: Bits, eris: np.ndarray, error_bound: float) -> str | None:
+    """For an encoder, whose bound comes on top of the contract. A bench is too short to judge a share."""
+    lane = job.design.lane
+    accuracy = Accuracy(lane.bits, error_bound=error_bound)
+    accuracy.add(eris, reference_eris(lane.quartet_class, job.quartets.take(numbers)))
+    return accuracy.failure if accuracy.worst_share > 1 else None

@@ -36,6 +36,8 @@ class Accuracy:
     worst_quartet: int = 0
     significant: int = 0
     within_tolerance: int = 0
+    #: What an encoder may add to every integral.
+    error_bound: float = 0.0
 
     slack: ClassVar[float] = ABSOLUTE_SLACK
     least_share: ClassVar[float] = SHARE_WITHIN_TOLERANCE
@@ -52,6 +54,7 @@ class Accuracy:
     def _count(self, differences: np.ndarray, b_max: np.ndarray, tolerances: np.ndarray) -> None:
         errors = np.abs(differences).reshape(len(b_max), -1).max(axis=1)
         errors[np.isnan(errors)] = np.inf
+        tolerances = tolerances + self.error_bound
         shares = errors / (np.nan_to_num(tolerances, posinf=0) + self.slack)
         if shares.max() > self.worst_share:
             self.worst_share, self.worst_quartet = float(shares.max()), self.quartets + int(shares.argmax())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,9 +13,29 @@ from seri_gen.chem.quartet_class import MAX_MOMENTUM, QuartetClass
 from seri_gen.chem.quartets import MAX_DISTANCE_BOHR, MAX_EXPONENTS, MIN_EXPONENT
 from seri_gen.chem.symmetry import DistinctQuartets
 
-_BATCH_ERIS, _BATCH_QUARTETS = 1 << 23, 1 << 20
+_BATCH_ERIS, _BATCH_QUARTETS = 1 << 23, 1 << 18
 
 Kind = tuple[int, ...]
+Rows = slice | np.ndarray
+ALL = slice(None)
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """The choice of the quartets whose two pairs are both marked, or of all others. It is made row by row."""
+
+    bra: np.ndarray
+    ket: np.ndarray
+    is_inverted: bool = False
+
+    def __getitem__(self, rows: Rows) -> np.ndarray:
+        return np.outer(self.bra[rows], self.ket) ^ self.is_inverted
+
+    def __invert__(self) -> Reach:
+        return replace(self, is_inverted=not self.is_inverted)
+
+
+Choice = np.ndarray | Reach
 
 
 def centred(shells: Sequence[Shell]) -> Sequence[Shell]:
@@ -69,19 +89,24 @@ class MoleculePairs:
         bra, ket = self.sides(cls)
         return int(bra.member_counts.max()), int(ket.member_counts.max())
 
-    def primitive_counts(self, cls: QuartetClass) -> np.ndarray:
+    def primitive_counts(self, cls: QuartetClass, rows: Rows = ALL) -> np.ndarray:
         """The primitive quartets of each general quartet, and none for one that is screened out."""
         bra, ket = self.sides(cls)
-        bounds = np.outer(bra.member_bounds.max(axis=1), ket.member_bounds.max(axis=1))
-        return np.outer(bra.primitive_counts, ket.primitive_counts) * (bounds >= self._screening)
+        bounds = np.outer(bra.member_bounds[rows].max(axis=1), ket.member_bounds.max(axis=1))
+        return np.outer(bra.primitive_counts[rows], ket.primitive_counts) * (bounds >= self._screening)
 
-    def count(self, cls: QuartetClass, chosen: np.ndarray | bool = True) -> int:
+    def count(self, cls: QuartetClass, chosen: Choice | None = None) -> int:
         """The primitive quartets of a choice, each distinct one once."""
-        counts = self.primitive_counts(cls) * chosen
-        return int((np.tril(counts) if cls.momenta[:2] == cls.momenta[2:] else counts).sum())
+        (bras, kets), total = (len(pairs.starts) for pairs in self.sides(cls)), 0
+        for rows in chunks(np.full(bras, kets), _BATCH_QUARTETS):
+            counts = self.primitive_counts(cls, rows) * (True if chosen is None else chosen[rows])
+            total += int(
+                (np.tril(counts, rows.start) if cls.momenta[:2] == cls.momenta[2:] else counts).sum()
+            )
+        return total
 
-    def in_range(self, cls: QuartetClass) -> np.ndarray:
-        return np.outer(*map(is_in_range, self.sides(cls)))
+    def in_range(self, cls: QuartetClass) -> Reach:
+        return Reach(*map(is_in_range, self.sides(cls)))
 
     def _with_most(self, kind: Kind, most_members: int) -> ShellPairs:
         if self._pairs[kind].member_counts.max() <= most_members:
@@ -94,7 +119,7 @@ class MoleculePairs:
     def batches(
         self,
         cls: QuartetClass,
-        chosen: np.ndarray | None = None,
+        chosen: Choice | None = None,
         most_members: tuple[int, int] = (MOST_MEMBERS, MOST_MEMBERS),
     ) -> Iterator[ContractedQuartets]:
         """The chosen distinct quartets. No general pair is cut in two, or met on both sides twice."""
@@ -110,7 +135,7 @@ class MoleculePairs:
             if bra.momenta == ket.momenta:
                 is_wanted &= rank[rows, None] >= rank
             if chosen is not None:
-                is_wanted &= chosen[np.ix_(whole_bra[rows], whole_ket)]
+                is_wanted &= chosen[whole_bra[rows]][:, whole_ket]
             row, column = np.nonzero(is_wanted)
             if len(row):
                 yield ContractedQuartets(bra, ket, np.column_stack([rows[row], column]))

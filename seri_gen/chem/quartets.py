@@ -49,6 +49,9 @@ class Quartets:
     def __getitem__(self, rows: slice) -> Quartets:
         return Quartets(self.centers[_sliced(rows)], self.exponents[rows])
 
+    def take(self, rows: np.ndarray) -> Quartets:
+        return Quartets(self.centers[rows], self.exponents[rows])
+
     def reordered(self, order: Sequence[int]) -> Quartets:
         """The quartets whose shell i is shell `order[i]` of these."""
         if tuple(order) == (0, 1, 2, 3):

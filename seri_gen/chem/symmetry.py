@@ -7,13 +7,14 @@ shell is not before the second. A canonical class counts its pairs of pairs in t
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from seri_gen.chem.pairs import Indices, runs
+from seri_gen.chem.pairs import ContractedQuartets, Indices, runs
 from seri_gen.chem.quartet_class import QuartetClass, canonical_classes
-from seri_gen.chem.spherical import function_count
+from seri_gen.chem.spherical import function_count, to_pyscf
 from seri_gen.errors import InputError
 
 #: PySCF's names: the whole tensor, and its lower triangles packed into one dimension.
@@ -22,6 +23,31 @@ AOSYMS = ("s1", "s8")
 
 def _distinct(first: int, second: int, are_alike: bool) -> int:
     return first * (first + 1) // 2 if are_alike else first * second
+
+
+class Places(NamedTuple):
+    """Where some quartets belong among the distinct ones of their class."""
+
+    numbers: Indices
+    #: Whether the distinct quartet has the bra and the ket the other way round.
+    is_swapped: np.ndarray
+
+    @classmethod
+    def of(cls, quartets: ContractedQuartets) -> Places:
+        """Each side must have all the molecule's pairs of its kind."""
+        p, q = quartets.members.T
+        if quartets.bra.momenta != quartets.ket.momenta:
+            return cls(p * len(quartets.ket) + q, np.zeros(len(p), bool))
+        high, low = np.maximum(p, q), np.minimum(p, q)
+        return cls(high * (high + 1) // 2 + low, p < q)
+
+
+def put_blocks(blocks: np.ndarray, quartets: ContractedQuartets, eris: np.ndarray, cart: bool) -> None:
+    """Puts Cartesian `eris` among the distinct `blocks` of their class, as PySCF's functions."""
+    places, new = Places.of(quartets), to_pyscf(eris, quartets.quartet_class.momenta, cart)
+    blocks[places.numbers] = new
+    if places.is_swapped.any():
+        blocks[places.numbers[places.is_swapped]] = new[places.is_swapped].transpose(0, 3, 4, 1, 2)
 
 
 class DistinctQuartets:

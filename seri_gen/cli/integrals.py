@@ -14,7 +14,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", metavar="OUT", required=True, help="the codec's container, or a tensor if .npy"
     )
     parser.add_argument(
-        "--error-bound", type=float, metavar="E", help="what the codec may add (default 1e-10)"
+        "--error-bound",
+        type=float,
+        metavar="E",
+        help="what the codec may add (default 1e-10, or with --codec pastri 1e-7)",
     )
     parser.add_argument("--method", type=str.lower, help="of the codec: pastri (default) or lowrank")
 

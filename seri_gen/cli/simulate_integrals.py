@@ -79,9 +79,14 @@ def _describe(result: Simulation) -> str:
     if accuracy.least_share:
         lines[-1] += f"; {accuracy.share_within_tolerance:.1%} of quartets within epsilon"
     if accuracy.quartets and figures["bits_per_integral"]:
+        pastri = figures["pastri_bits_per_integral"]
         lines.append(
             f"  Storage     {figures['bits_per_integral']:.1f} bits per integral; "
-            f"PaSTRI would take {figures['pastri_bits_per_integral']:.1f} at the same error"
+            + (
+                f"the software's PaSTRI would take {pastri:.1f} at the same bound of {plan.error_bound:g}"
+                if plan.error_bound
+                else f"PaSTRI would take {pastri:.1f} at the same error"
+            )
         )
     if result.cycles is not None:
         copies = f"{counted(plan.inp_par, 'copy', 'copies')} of {counted(plan.lanes, 'lane')}"

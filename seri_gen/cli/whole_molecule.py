@@ -45,7 +45,8 @@ def add_molecule_arguments(parser: argparse.ArgumentParser, *, has_electrons: bo
         "--tolerance", type=float, metavar="HARTREE", help=f"the error that an energy may have ({default})"
     )
     add_engine_arguments(parser)
-    add_design_options(parser)
+    # Without electrons, the command has a bound of its own, which also serves the host's codec.
+    add_design_options(parser, without=() if has_electrons else ("error_bound",))
 
 
 def molecule_settings(arguments: argparse.Namespace, *extra: str) -> dict[str, Any]:
@@ -55,6 +56,8 @@ def molecule_settings(arguments: argparse.Namespace, *extra: str) -> dict[str, A
 
 
 def describe_integrals(figures: dict[str, Any]) -> str:
+    from seri_gen.host.densities import PCIE_BYTES_PER_SECOND
+
     kind = "Cartesian" if figures["cart"] else "spherical"
     lines = [
         f"{counted(figures['functions'], f'{kind} function')} on the {figures['engine']} engine: "
@@ -62,7 +65,11 @@ def describe_integrals(figures: dict[str, Any]) -> str:
         _describe_precision(figures),
     ]
     columns = {"quartets": "quartets", "primitive_quartets": "primitive", "cycles": "simulated cycles"}
-    columns |= {"projected_cycles": "projected cycles", "bytes_sent": "bytes sent"}
+    columns |= {
+        "projected_cycles": "projected cycles",
+        "bytes_sent": "bytes sent",
+        "bytes_received": "bytes received",
+    }
     columns = {key: label for key, label in columns.items() if figures[key] is not None}
     rows = [
         [entry.get("class", "total"), *map(entry.get, columns)] for entry in (*figures["classes"], figures)
@@ -77,12 +84,17 @@ def describe_integrals(figures: dict[str, Any]) -> str:
             f"  {figures['projected_seconds'] * 1e3:.3g} ms without reconfiguration, and "
             f"{figures['projected_seconds_with_reconfiguration']:.4g} s with {bitstreams} "
             f"at an assumed {figures['reconfiguration_seconds']:g} s each",
+            f"  {figures['projected_seconds_with_pcie'] * 1e3:.3g} ms with PCIe at an assumed "
+            f"{PCIE_BYTES_PER_SECOND / 1e9:g} GB/s, "
+            f"or {figures['delivered_integrals_per_second']:.3g} integrals a second",
         ]
     return "\n".join(lines)
 
 
 def _describe_precision(figures: dict[str, Any]) -> str:
     aim = f" for a tolerance of {figures['tolerance']:g} hartree" if figures["tolerance"] else ""
+    if figures["error_bound"]:
+        aim = f" on the card, and PaSTRI within {figures['error_bound']:g} of each Cartesian integral"
     line = f"  {figures['bits']} bits{aim}; the host share, in float64, is {figures['host_share']:.2%}"
     beyond = figures["host_share"] - figures["recomputed_share"]
     is_split = beyond > 0 and figures["engine"] != "reference"

@@ -10,11 +10,13 @@ from collections.abc import Iterator, Sequence
 from seri_gen.chem.quartet_class import MAX_HOST_MOMENTUM, MAX_MOMENTUM, any_class
 from seri_gen.codec.chunks import FRAME_BYTES
 from seri_gen.codec.pastri import METRICS
+from seri_gen.codec.placed import MOST_BLOCKS_PER_BYTE
 from seri_gen.codec.sections import METHODS, Chunk, Section, Source, step_for
 from seri_gen.errors import InputError
 
-#: Version 2 adds the shells of a molecule, and 3 allows those above f. A file has the lowest that serves.
-FORMAT_VERSION = 3
+#: Version 2 adds the shells of a molecule, 3 allows those above f, and 4 has placed chunks. A file has the
+#: lowest that serves.
+FORMAT_VERSION = 4
 #: The high bit and the line end show a transfer in text mode.
 MAGIC = b"\x89SERI\r\n\x1a"
 
@@ -25,18 +27,23 @@ _SECTION = struct.Struct("<4B4BBBdI")
 _COUNT = struct.Struct("<I")
 #: Bytes, blocks, CRC-32.
 _CHUNK = struct.Struct("<III")
+#: In version 4, a section goes on with its blocks, and a chunk with its first place and how many it spans.
+_PLACES, _SPAN = struct.Struct("<Q"), struct.Struct("<QQ")
+_MOST_PLACES = 1 << 56
 #: The directory's bytes, the CRC-32 of header and directory, and the magic again.
 _TRAILER = struct.Struct("<QI8s")
 #: Enough for 5 TB of integrals.
 _MOST_DIRECTORY_BYTES = 1 << 26
 
 
-def version_for(shells: Sequence[int]) -> int:
+def version_for(sections: Sequence[Section], shells: Sequence[int]) -> int:
+    if any(section.places is not None for section in sections):
+        return 4
     return (2 if max(shells) <= MAX_MOMENTUM else 3) if shells else 1
 
 
-def header(shells: Sequence[int] = ()) -> bytes:
-    return _HEADER.pack(MAGIC, version_for(shells))
+def header(sections: Sequence[Section] = (), shells: Sequence[int] = ()) -> bytes:
+    return _HEADER.pack(MAGIC, version_for(sections, shells))
 
 
 def ending(sections: Sequence[Section], shells: Sequence[int] = ()) -> bytes:
@@ -46,11 +53,16 @@ def ending(sections: Sequence[Section], shells: Sequence[int] = ()) -> bytes:
         choices = METHODS.index(section.method), METRICS.index(section.metric)
         numbers = *section.quartet_class.momenta, *section.shape, *choices
         parts.append(_SECTION.pack(*numbers, section.error_bound, len(section.chunks)))
-        parts += [_CHUNK.pack(chunk.size, chunk.blocks, chunk.checksum) for chunk in section.chunks]
+        if section.places is not None:
+            parts.append(_PLACES.pack(section.places))
+        for chunk in section.chunks:
+            parts.append(_CHUNK.pack(chunk.size, chunk.blocks, chunk.checksum))
+            if section.places is not None:
+                parts.append(_SPAN.pack(chunk.places.start, len(chunk.places)))
     directory = b"".join(parts)
     if len(directory) > _MOST_DIRECTORY_BYTES:
         raise InputError("one file holds at most 5 TB of integrals: split the input")
-    return directory + _TRAILER.pack(len(directory), zlib.crc32(header(shells) + directory), MAGIC)
+    return directory + _TRAILER.pack(len(directory), zlib.crc32(header(sections, shells) + directory), MAGIC)
 
 
 def read_directory(source: Source) -> tuple[list[Section], bytes]:
@@ -75,7 +87,7 @@ def read_directory(source: Source) -> tuple[list[Section], bytes]:
     try:
         shells_end = _COUNT.size + _COUNT.unpack_from(directory)[0] if version >= 2 else 0
         shells = directory[_COUNT.size : shells_end]
-        sections = list(_parse(source, directory[shells_end:], highest))
+        sections = list(_parse(source, directory[shells_end:], highest, is_placed=version >= 4))
     except struct.error:
         source.refuse("its directory ends too soon")
     if _HEADER.size + sum(chunk.size for section in sections for chunk in section.chunks) != start:
@@ -87,7 +99,7 @@ def read_directory(source: Source) -> tuple[list[Section], bytes]:
     return sections, shells
 
 
-def _parse(source: Source, directory: bytes, highest: int) -> Iterator[Section]:
+def _parse(source: Source, directory: bytes, highest: int, *, is_placed: bool) -> Iterator[Section]:
     """A checksum does not vouch for whoever wrote the file, so every number is checked."""
     at, offset = 0, _HEADER.size
     while at < len(directory):
@@ -105,11 +117,27 @@ def _parse(source: Source, directory: bytes, highest: int) -> Iterator[Section]:
         )
         if not section.is_sound:
             source.refuse(f"it claims blocks of {section.shape} at a bound of {error_bound:g}")
-        chunks, largest_block = [], 8 * section.block_size + FRAME_BYTES
+        if is_placed:
+            (places,), at = _PLACES.unpack_from(directory, at), at + _PLACES.size
+            if not 1 <= places <= _MOST_PLACES:
+                source.refuse(f"it claims {places:,} blocks of {section.quartet_class}")
+            section = dataclasses.replace(section, places=places)
+        chunks = []
         for _ in range(count):
-            size, blocks, checksum = _CHUNK.unpack_from(directory, at)
-            if not (1 <= blocks <= section.blocks_per_chunk and blocks <= size <= blocks * largest_block):
-                source.refuse(f"it claims {blocks:,} blocks in {size:,} bytes")
-            chunks.append(Chunk(offset, size, blocks, checksum))
-            at, offset = at + _CHUNK.size, offset + size
+            chunk, at = Chunk(offset, *_CHUNK.unpack_from(directory, at)), at + _CHUNK.size
+            if is_placed:
+                (first, spanned), at = _SPAN.unpack_from(directory, at), at + _SPAN.size
+                chunk = chunk._replace(places=range(first, first + spanned))
+            if not _is_possible(section, chunk):
+                source.refuse(f"it claims {chunk.blocks:,} blocks in {chunk.size:,} bytes")
+            chunks.append(chunk)
+            offset += chunk.size
         yield dataclasses.replace(section, chunks=tuple(chunks))
+
+
+def _is_possible(section: Section, chunk: Chunk) -> bool:
+    if section.places is not None:
+        is_inside = chunk.places.start < chunk.places.stop <= section.places
+        return is_inside and 1 <= chunk.blocks <= MOST_BLOCKS_PER_BYTE * chunk.size
+    most_bytes = chunk.blocks * (8 * section.block_size + FRAME_BYTES)
+    return 1 <= chunk.blocks <= section.blocks_per_chunk and chunk.blocks <= chunk.size <= most_bytes

@@ -9,12 +9,12 @@ import threading
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, NoReturn
 
 import numpy as np
 
 from seri_gen.chem.quartet_class import QuartetClass
-from seri_gen.codec import chunks, container, sz_stream
+from seri_gen.codec import chunks, container, placed, sz_stream
 from seri_gen.codec.array_files import write_arrays
 from seri_gen.codec.sections import Chunk, Section, Source
 from seri_gen.codec.threads import in_order, thread_count
@@ -23,6 +23,9 @@ from seri_gen.errors import InputError
 from seri_gen.files import atomic_path
 from seri_gen.first_use import announce_compilation
 from seri_gen.memory import require_memory
+
+#: A placed section is read in parts of about so many values. Smaller ones would read each chunk too often.
+_PLACED_VALUES = 1 << 22
 
 Compressed = bytes | bytearray | memoryview | str | os.PathLike[str]
 
@@ -33,7 +36,7 @@ def describe(
     values = sum(section.blocks * section.block_size for section in sections)
     return {
         "format": format,
-        "format_version": container.version_for(shells) if format == "seri" else None,
+        "format_version": container.version_for(sections, shells) if format == "seri" else None,
         "bytes": size,
         "raw_bytes": 8 * values,
         "ratio": 8 * values / size,
@@ -42,9 +45,9 @@ def describe(
 
 
 class _Part(NamedTuple):
-    """Some blocks of a chunk, and where they go in the result."""
+    """Some blocks of a chunk, or of a whole placed section, and where they go in the result."""
 
-    chunk: Chunk
+    chunk: Chunk | None
     skipped: int
     blocks: int
     destination: int
@@ -162,6 +165,9 @@ class CompressedFile:
                 f"{section.quartet_class} has {total:,} blocks, so a range cannot reach {outside[0]:,}"
             )
         (start, stop, _), parts, first = blocks.indices(total), [], 0
+        if section.places is not None:
+            step = max(1, _PLACED_VALUES // section.block_size)
+            return [_Part(None, low, min(step, stop - low), low - start) for low in range(start, stop, step)]
         for chunk in section.chunks:
             low, high = max(start, first), min(stop, first + chunk.blocks)
             if low < high:
@@ -174,23 +180,37 @@ class CompressedFile:
             return self._decode(section, part, np.empty((part.blocks, *section.shape)))
 
         with announce_compilation():
-            yield from in_order(decoded, parts, threads)
+            yield from in_order(decoded, parts, threads if section.places is None else 1)
 
-    def _decode(self, section: Section, part: _Part, eris: np.ndarray) -> np.ndarray:
-        chunk, is_sz = part.chunk, self._format == "sz"
+    def _stored(self, section: Section, chunk: Chunk) -> bytes:
         with self._lock:
             stored = self._source.read(chunk.offset, chunk.size)
-        where = f"the chunk of {section.quartet_class} at byte {chunk.offset:,}"
         if chunk.checksum is not None and zlib.crc32(stored) != chunk.checksum:
-            self._source.refuse(f"{where} fails its checksum")
-        data = padded(stored)
+            self._refuse(section, chunk, "fails its checksum")
+        return stored
+
+    def _refuse(self, section: Section, chunk: Chunk, problem: str) -> NoReturn:
+        self._source.refuse(f"the chunk of {section.quartet_class} at byte {chunk.offset:,} {problem}")
+
+    def _gather(self, section: Section, first: int, eris: np.ndarray) -> np.ndarray:
+        eris[:] = 0
+        for chunk in section.chunks:
+            is_near = chunk.places.start < first + len(eris) and first < chunk.places.stop
+            if is_near and not placed.read_into(section, chunk, self._stored(section, chunk), first, eris):
+                self._refuse(section, chunk, "has a malformed block")
+        return eris
+
+    def _decode(self, section: Section, part: _Part, eris: np.ndarray) -> np.ndarray:
+        if (chunk := part.chunk) is None:
+            return self._gather(section, part.skipped, eris)
+        data, is_sz = padded(self._stored(section, chunk)), self._format == "sz"
         skipped, at = chunks.skip(data, part.skipped, section.block_size, is_sz)
         end = chunks.decode(
             data, at, section.shape, section.step, is_sz, eris.reshape(-1, *section.matrix_shape)
         )
         is_last = part.skipped + part.blocks == chunk.blocks
         if skipped < part.skipped or end == DAMAGED or (is_last and end != chunk.size):
-            self._source.refuse(f"{where} has a malformed block")
+            self._refuse(section, chunk, "has a malformed block")
         return eris
 
 

@@ -23,6 +23,8 @@ class Chunk(NamedTuple):
     blocks: int
     #: CRC-32. SZ's format has none.
     checksum: int | None
+    #: In a placed section, its blocks are among these of the class.
+    places: range = range(0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,10 +40,12 @@ class Section:
     #: SZ's format does not record it.
     metric: str | None
     chunks: tuple[Chunk, ...] = ()
+    #: If its chunks are placed, the class has so many blocks, and those in no chunk are zeros.
+    places: int | None = None
 
     @property
     def blocks(self) -> int:
-        return sum(chunk.blocks for chunk in self.chunks)
+        return sum(chunk.blocks for chunk in self.chunks) if self.places is None else self.places
 
     @property
     def block_size(self) -> int:

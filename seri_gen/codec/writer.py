@@ -7,14 +7,16 @@ import numbers
 import os
 import zlib
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from seri_gen.chem.quartet_class import QuartetClass
-from seri_gen.codec import chunks, container, sz_stream
+from seri_gen.chem.symmetry import DistinctQuartets, Places
+from seri_gen.codec import chunks, container, placed, sz_stream
 from seri_gen.codec.array_files import Blocks, array_blocks, file_blocks
+from seri_gen.codec.lines import Indices, Lines
 from seri_gen.codec.pastri import METRICS
 from seri_gen.codec.reader import describe
 from seri_gen.codec.sections import FORMATS, LARGEST_BOUND, METHODS, SMALLEST_BOUND, Chunk, Section, step_for
@@ -126,16 +128,53 @@ def check_settings(error_bound: float, method: str) -> None:
 def write_molecule(
     output: FileName,
     shells: Sequence[int],
-    blocks: Mapping[QuartetClass, np.ndarray],
+    sources: Sequence[Blocks],
     error_bound: float,
     method: str,
 ) -> dict[str, Any]:
     """A container that also names the angular momentum of each shell. Returns the file's `info`."""
     settings = _Settings(error_bound, method, "er", "seri", thread_count(None))
-    sources = [array_blocks(array, cls) for cls, array in blocks.items()]
     with atomic_path(output) as temporary, temporary.open("wb") as file:
         sections, size = _write(file.write, sources, settings, shells)
     return describe(settings.format, sections, size, shells)
+
+
+class PlacedWriter:
+    """Writes a molecule's container of placed chunks, a class after another. Only `finish` makes it whole."""
+
+    def __init__(self, file: BinaryIO, layout: DistinctQuartets, error_bound: float) -> None:
+        self._file, self._shells = file, layout.momenta
+        choices: dict[str, Any] = {"step": step_for(error_bound), "method": METHODS[0], "metric": METRICS[0]}
+        self._sections: dict[QuartetClass, Section] = {}
+        for cls in layout.classes:
+            places, a, b, c, d = layout.shape(cls)
+            self._sections[cls] = Section(
+                quartet_class=cls, shape=(a, b, c, d), error_bound=error_bound, places=places, **choices
+            )
+        self._chunks: dict[QuartetClass, list[Chunk]] = {cls: [] for cls in layout.classes}
+        self._size = file.write(container.header(list(self._sections.values()), self._shells))
+
+    def add_lines(self, cls: QuartetClass, lines: Lines, quartets: Indices, places: Places) -> None:
+        """`quartets` says which of `places` each of the card's blocks has, or is −1."""
+        if (quartets >= 0).any():
+            self._add(cls, placed.from_card(lines, quartets, places))
+
+    def add_integrals(self, cls: QuartetClass, eris: np.ndarray, places: Places) -> None:
+        self._add(cls, placed.from_host(self._sections[cls], eris, places))
+
+    def _add(self, cls: QuartetClass, chunk: placed.Placed) -> None:
+        size, checksum = 0, 0
+        for piece in chunk.pieces:
+            size, checksum = size + self._file.write(piece), zlib.crc32(piece, checksum)
+        self._chunks[cls].append(Chunk(self._size, size, chunk.blocks, checksum, chunk.places))
+        self._size += size
+
+    def finish(self) -> int:
+        """Returns the file's size."""
+        sections = [
+            dataclasses.replace(own, chunks=tuple(self._chunks[cls])) for cls, own in self._sections.items()
+        ]
+        return self._size + self._file.write(container.ending(sections, self._shells))
 
 
 def _parsed(name: ClassName | None) -> QuartetClass | None:
@@ -164,7 +203,9 @@ def _write(
     sections = [
         Section(quartet_class=blocks.quartet_class, shape=blocks.shape, **choices) for blocks in sources
     ]
-    size = write(sz_stream.header(sections[0], sources[0].total) if is_sz else container.header(shells))
+    size = write(
+        sz_stream.header(sections[0], sources[0].total) if is_sz else container.header(sections, shells)
+    )
     for n, blocks in enumerate(sources):
         sections[n] = _write_section(write, size, sections[n], blocks, settings)
         size += sum(chunk.size for chunk in sections[n].chunks)

@@ -17,7 +17,7 @@ from seri_gen.kernels.control import Register
 from seri_gen.plan.architecture import Subject, architecture_for
 from seri_gen.plan.base import FORMAT_VERSION, Plan
 from seri_gen.plan.device import Device
-from seri_gen.plan.options import DesignOptions, all_options
+from seri_gen.plan.options import FIXED, DesignOptions, all_options
 from seri_gen.plan.stored_fields import from_stored, to_stored
 from seri_gen.tools import REFERENCE_YOSYS
 
@@ -88,7 +88,7 @@ class Description:
             arch = contents["arch"] if contents["arch"] in all_options()["arch"].choices else None
             choice = DesignOptions(arch=arch, contracted=contents.get("contracted"))
             self.architecture = architecture_for(self.subject, choice)
-            stated = contents | contents["parameters"]
+            stated = {"codec": FIXED} | contents | contents["parameters"]
             names = [name for name in (*self.architecture.options, "device", "mhz") if name in stated]
             #: What the design has for each option. The device is only a name.
             self.options = DesignOptions(arch=arch, **{name: stated[name] for name in names})
@@ -103,13 +103,16 @@ class Description:
             raise InputError(f"cannot use {path}: it is not JSON ({error})") from error
         return cls(contents, path)
 
-    def plan(self, subject: Subject, device: Device) -> Plan:
-        """A plan of the very design that was exported, whatever the planner would choose today."""
+    def plan(self, subject: Subject, device: Device, **run_time: Any) -> Plan:
+        """A plan of the very design that was exported, whatever the planner would choose today.
+
+        `run_time` has options that only set its registers.
+        """
         architecture, contents = self.architecture, self._contents
         with self._reading():
             fields = contents["design"] if self._format > 1 else architecture.first_format_fields(contents)
             design = from_stored(architecture.design_type, fields, "design")
-            plan = architecture.plan_around(subject, self.options.replace(device=device), design)
+            plan = architecture.plan_around(subject, self.options.replace(device=device, **run_time), design)
             if plan.design != design:
                 raise InputError("its parameters no longer give its design")
             figures = plan.figures()

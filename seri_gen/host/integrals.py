@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -16,6 +17,9 @@ from seri_gen.chem.quartets import Quartets, QuartetSource
 from seri_gen.chem.shell_quartets import MoleculeShellQuartets, ShellQuartets
 from seri_gen.host.runtime.engine import Engine
 from seri_gen.host.workloads import Workload, workload_for
+from seri_gen.kernels.job import Job
+from seri_gen.kernels.rys.encoded_job import EncodedJob, decode_written
+from seri_gen.kernels.rys.job import LaneJob
 from seri_gen.plan.base import Plan, QuartetPlan
 
 Source = QuartetSource | ShellQuartets | MoleculeShellQuartets
@@ -29,8 +33,12 @@ class Batch(NamedTuple):
     first_index: int = 0
 
 
-class IntegralWorkload(Workload[Batch, Integrals]):
+class IntegralWorkload(Workload[Batch, Any]):
+    """Its result is `Integrals`. With an encoder, that of a job is what each copy has `Written`."""
+
     plan: QuartetPlan
+    #: What an encoder has sent to the host.
+    encoded_bytes = 0
 
     #: Whether integrals leave the card as integers and a step.
     is_quantised: ClassVar[bool] = True
@@ -70,9 +78,24 @@ class IntegralWorkload(Workload[Batch, Integrals]):
         """One copy's cycles for a primitive quartet, from the steady state of its measured links."""
         return cycles_per_item / self.plan.lanes
 
-    def join(self, work: Batch, parts: Sequence[Integrals]) -> Integrals:
+    def stored(self, job: Job[Integrals], work: Batch, buffer_bytes: int) -> Job[Any]:
+        """The job as the design stores it."""
+        if self.plan.error_bound is None:
+            return job
+        assert isinstance(job, LaneJob)
+        numbers = job.first_index - work.first_index + np.arange(len(job.quartets))
+        return EncodedJob(job, self.plan.error_bound, buffer_bytes, numbers)
+
+    def took(self, job: Job[Any], part: Any) -> None:
+        if isinstance(job, EncodedJob):
+            self.encoded_bytes += sum(written.received_bytes for written in part)
+
+    def join(self, work: Batch, parts: Sequence[Any]) -> Integrals:
         """Jobs compute the canonical class."""
-        eris, epsilon = Integrals.joined(parts)
+        if self.plan.error_bound is None:
+            eris, epsilon = Integrals.joined(parts)
+        else:
+            eris, epsilon = decode_written([*itertools.chain(*parts)], work.quartet_class.canonical.shape)
         return Integrals(work.quartet_class.from_canonical(eris), epsilon)
 
     def shortfall(self, work: Batch, result: Integrals) -> str | None:

@@ -95,15 +95,17 @@ class PairIntegrals(IntegralWorkload):
         self.tally.count(paired)
         return paired
 
-    def jobs(self, work: Batch, buffer_bytes: int) -> Iterator[Job[Integrals]]:
-        return self._halved_to_fit(self._paired(work, self.most_members), work.first_index, buffer_bytes)
+    def jobs(self, work: Batch, buffer_bytes: int) -> Iterator[Job[Any]]:
+        jobs = self._halved_to_fit(self._paired(work, self.most_members), work.first_index, buffer_bytes)
+        return (self.stored(job, work, buffer_bytes) for job in jobs)
 
     def _halved_to_fit(
         self, quartets: ContractedQuartets, first_index: int, buffer_bytes: int
     ) -> Iterator[Job[Integrals]]:
         job, half = self.make_job(quartets, first_index), len(quartets) // 2
         if job.largest_buffer_bytes <= buffer_bytes:
-            self.add_costs(job)
+            if self.plan.error_bound is None:
+                self.add_costs(job)
             yield job
         elif half:
             for start, members in ((0, quartets.members[:half]), (half, quartets.members[half:])):
@@ -115,7 +117,7 @@ class PairIntegrals(IntegralWorkload):
 
     def reference(self, work: Batch) -> Integrals:
         eris, _ = contracted_reference(self._paired(work, (MOST_MEMBERS, MOST_MEMBERS)))
-        return self.join(work, [Integrals.unrounded(eris, self.plan.bits)])
+        return Integrals.unrounded(work.quartet_class.from_canonical(eris), self.plan.bits)
 
     def example(self, size: int, seed: int) -> Batch:
         quartets = valence_shell_quartets(self.plan.quartet_class, size, seed, (2, 1, 2, 1), is_ragged=True)

@@ -44,6 +44,8 @@ class Simulation:
     #: What PaSTRI takes for the same quartets at the same error, with a bound stored for each.
     #: It is None unless the integrals were rounded to a step.
     pastri_bits: int | None = None
+    #: What an encoder has sent to the host, if the design has one.
+    encoded_bytes: int | None = None
     #: A design that sums contractions has its steady state counted in these.
     primitive_quartets: int | None = None
     #: Figures that only some architectures have.
@@ -59,12 +61,18 @@ class Simulation:
         eris = self.plan.inp_par * self.plan.quartet_class.eris_per_quartet
         return eris / self.cycles_per_quartet if self.cycles_per_quartet else None
 
+    @property
+    def _encoded_bits(self) -> float | None:
+        eris = self.accuracy.quartets * self.plan.quartet_class.eris_per_quartet
+        return 8 * self.encoded_bytes / eris if self.encoded_bytes and eris else None
+
     def _storage(self) -> dict[str, float | None]:
         if self.pastri_bits is None:
             return dict.fromkeys(("bits_per_integral", "pastri_bits_per_integral"))
         size, quartets = self.plan.quartet_class.eris_per_quartet, self.accuracy.quartets
+        fixed_bits = self.plan.bits + EPSILON_FORMAT.width / size
         return {
-            "bits_per_integral": self.plan.bits + EPSILON_FORMAT.width / size,
+            "bits_per_integral": self._encoded_bits if self.plan.error_bound else fixed_bits,
             "pastri_bits_per_integral": self.pastri_bits / (quartets * size) if quartets else None,
         }
 
@@ -83,7 +91,7 @@ class Simulation:
             "bits": plan.bits,
             "cycles": self.cycles,
             "cycles_per_quartet": self.cycles_per_quartet,
-            "modelled_cycles_per_quartet": plan.cycles_per_primitive(primitive_count),
+            "modelled_cycles_per_quartet": plan.cycles_per_primitive(primitive_count, self._encoded_bits),
             "eris_per_cycle": self.eris_per_cycle,
             "mhz": plan.mhz,
             "geris": self.eris_per_cycle and self.eris_per_cycle * plan.mhz / 1000,
@@ -91,6 +99,11 @@ class Simulation:
             "max_share_of_bound": accuracy.worst_share,
             "share_within_epsilon": accuracy.share_within_tolerance,
             **self._storage(),
+            **(
+                {"error_bound": plan.error_bound, "bytes_received": self.encoded_bytes}
+                if plan.error_bound
+                else {}
+            ),
             **self.extra_figures,
             "passed": self.passed,
             "failure": accuracy.failure,
@@ -142,7 +155,10 @@ def simulate(
         with open_engine(plan, engine, choice, on_progress=report_share, **settings) as (computer, simulator):
             for batch, integrals in workload.run(computer, batches(workload, source)):
                 exact = workload.compare(accuracy, batch, integrals.eris)
-                if is_quantised:
+                if is_quantised and plan.error_bound:
+                    bounds = np.full(len(exact), plan.error_bound)
+                    pastri_bits += 8 * through_pastri(exact, bounds)[1]
+                elif is_quantised:
                     pastri_bits += _pastri_bits(integrals, exact)
                 if results:
                     store(results, batch.first_index, integrals)
@@ -165,6 +181,7 @@ def simulate(
         cycles_per_quartet=steady and workload.cycles_per_quartet(steady),
         stalls=tuple(simulator.stalls()) if simulator else (),
         pastri_bits=pastri_bits if is_quantised else None,
+        encoded_bytes=workload.encoded_bytes if is_quantised and plan.error_bound else None,
         primitive_quartets=workload.primitive_quartets,
         extra_figures=workload.extra_figures(computer),
     )

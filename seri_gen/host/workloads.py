@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from seri_gen import architectures
@@ -15,6 +17,13 @@ from seri_gen.plan.architecture import Architecture, architecture_named
 from seri_gen.plan.base import Plan, require_plan
 
 Work = TypeVar("Work")
+
+
+@dataclass
+class _Unfinished(Generic[Work, Result]):
+    work: Work
+    jobs: int
+    parts: list[Result] = field(default_factory=list)
 
 
 class Workload(ABC, Generic[Work, Result]):
@@ -46,32 +55,53 @@ class Workload(ABC, Generic[Work, Result]):
     def shortfall(self, work: Work, result: Result) -> str | None:
         """How `result` breaks the accuracy contract, if it does."""
 
-    def run(self, engine: Engine | None, works: Iterable[Work]) -> Iterator[tuple[Work, Result]]:
-        """Each work with its result: from `engine`, or without one from the reference.
+    def took(self, job: Job[Result], part: Result) -> None:
+        """Is told each job's result, for costs that depend on the data."""
 
-        The jobs of all works form one stream, so a card does not run dry between them.
-        """
+    def run(self, engine: Engine | None, works: Iterable[Work]) -> Iterator[tuple[Work, Result]]:
+        """Each work with its result: from `engine`, or without one from the reference."""
         if engine is None:
             yield from ((work, self.reference(work)) for work in works)
             return
-        owners: deque[tuple[Work, bool]] = deque()
+        for work, parts in self.run_in_parts(engine, works):
+            yield work, self.join(work, parts)
+            # They would otherwise lie in the heap, among the next work's arrays.
+            parts.clear()
+
+    def run_in_parts(self, engine: Engine, works: Iterable[Work]) -> Iterator[tuple[Work, list[Result]]]:
+        """Each work, in order, with the results of its jobs.
+
+        The jobs of all works form one stream, so a card does not run dry between them. What a job leaves
+        undone joins that stream.
+        """
+        unfinished: deque[_Unfinished[Work, Result]] = deque()
+        waiting: deque[tuple[_Unfinished[Work, Result], Job[Result]]] = deque()
+        running, to_come = waiting.copy(), iter(works)
+
+        def draw_work() -> bool:
+            for work in itertools.islice(to_come, 1):
+                jobs = list(self.jobs(work, engine.buffer_bytes))
+                unfinished.append(_Unfinished(work, len(jobs)))
+                waiting.extend((unfinished[-1], job) for job in jobs)
+            return bool(waiting)
 
         def all_jobs() -> Iterator[Job[Result]]:
-            for work in works:
-                jobs = deque(self.jobs(work, engine.buffer_bytes))
-                while jobs:
-                    owners.append((work, len(jobs) == 1))
-                    yield jobs.popleft()
+            while waiting or draw_work():
+                running.append(waiting.popleft())
+                yield running[-1][1]
 
-        parts: list[Result] = []
-        for part in engine.run(all_jobs()):
-            parts.append(part)
-            work, is_last = owners.popleft()
-            if is_last:
-                yield work, self.join(work, parts)
-                # They would otherwise lie in the heap, among the next work's arrays.
-                del part
-                parts = []
+        while waiting or draw_work():
+            for part in engine.run(all_jobs()):
+                owner, job = running.popleft()
+                self.took(job, part)
+                owner.parts.append(part)
+                if rest := job.rest(part):
+                    waiting.appendleft((owner, rest))
+                    owner.jobs += 1
+                del part, job
+                while unfinished and len(unfinished[0].parts) == unfinished[0].jobs:
+                    owner = unfinished.popleft()
+                    yield owner.work, owner.parts
 
     def compute(self, engine: Engine | None, work: Work) -> Result:
         ((_, result),) = self.run(engine, [work])

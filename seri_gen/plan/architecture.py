@@ -13,7 +13,7 @@ from seri_gen.errors import InputError, require_range
 from seri_gen.kernels.network import Design
 from seri_gen.plan.amounts import Resources
 from seri_gen.plan.base import Plan
-from seri_gen.plan.options import AUTO, COMMON_OPTIONS, VITIS, DesignOptions, Option, all_options
+from seri_gen.plan.options import AUTO, COMMON_OPTIONS, FIXED, VITIS, DesignOptions, Option, all_options
 
 Subject = str | QuartetClass
 
@@ -34,7 +34,9 @@ class Architecture(ABC):
     #: Its flags, YAML keys and keywords, beside the common ones.
     options: Mapping[str, Option]
     #: Values of other options that describe it truly, and so are not refused.
-    implied: Mapping[str, Any] = MappingProxyType({"preset": AUTO, "inp_par": 1, "interface": VITIS})
+    implied: Mapping[str, Any] = MappingProxyType(
+        {"preset": AUTO, "inp_par": 1, "interface": VITIS, "codec": FIXED}
+    )
     #: Arguments of `make_plan` for small designs, on which the conformance test tries it.
     examples: Sequence[Mapping[str, Any]]
     #: What is planned when no class is named, if the hardware does not depend on the class.

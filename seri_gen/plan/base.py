@@ -162,14 +162,19 @@ class QuartetPlan(Plan):
     def cycles_per_quartet(self) -> float:
         """The cycles that one copy takes for each primitive quartet."""
 
-    def cycles_per_primitive(self, primitive_count: float) -> float:
-        """Likewise, where a contraction has so many primitive quartets on average."""
+    def cycles_per_primitive(self, primitive_count: float, encoded_bits: float | None = None) -> float:
+        """Likewise, for so many primitive quartets to a contraction, and bits to an encoded integral."""
         return self.cycles_per_quartet
 
     @property
     @abstractmethod
     def bits(self) -> int:
         """The width of a stored integral."""
+
+    @property
+    def error_bound(self) -> float | None:
+        """What an encoder on the card may add to each integral, if the design has one."""
+        return None
 
     @property
     def inp_par(self) -> int:

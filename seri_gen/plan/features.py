@@ -31,6 +31,13 @@ from seri_gen.kernels.dataflow.kernel import Kernel
 from seri_gen.kernels.dataflow.pipeline import Pipeline
 from seri_gen.kernels.memory.memory_io import Load, Store
 from seri_gen.kernels.rys.curves import RuleCurve
+from seri_gen.kernels.rys.pastri.encode import Encode
+from seri_gen.kernels.rys.pastri.find_pattern import Rotator
+from seri_gen.kernels.rys.pastri.formats import window_bits
+from seri_gen.kernels.rys.pastri.headers import Cutter
+from seri_gen.kernels.rys.pastri.operators import Pick, Width
+from seri_gen.kernels.rys.pastri.packing import RowPacker, Turns
+from seri_gen.kernels.rys.pastri.store import EncodedStore
 from seri_gen.kernels.top import Launcher
 
 Features = dict[str, float]
@@ -258,8 +265,63 @@ def _(end: Load | Store | StreamEnd) -> Features:
 
 
 @features.register
+def _(pick: Pick) -> Features:
+    return {"result_bits": pick.format.width, "choices": pick.format.width * ceil_div(pick.count - 1, 3)}
+
+
+@features.register
+def _(width: Width) -> Features:
+    return {"fixed": 1, "bits": width.bits, "operand_bits": width.bits * width.count}
+
+
+@features.register
+def _(rotator: Rotator) -> Features:
+    return {
+        "fixed": 1,
+        "address_bits": ceil_log2(rotator.depth),
+        "held_bits": rotator.width * (not rotator.is_in_luts),
+    }
+
+
+@features.register
+def _(encode: Encode) -> Features:
+    shape = encode.shape
+    return {
+        "fixed": 1,
+        "count_bits": ceil_log2(shape.columns),
+        "pattern_bits": shape.rows * shape.integer_bits * (shape.columns > 1),
+    }
+
+
+@features.register
+def _(cutter: Cutter) -> Features:
+    shape, bits = cutter.shape, window_bits(cutter.shape)
+    return {
+        "fixed": 1,
+        "window_bits": shape.rows * bits,
+        "second_bits": shape.rows * max(0, shape.longest_column_bits - bits),
+        "corrected_bits": shape.rows * shape.integer_bits * (shape.columns > 1),
+    }
+
+
+@features.register
+def _(packer: RowPacker) -> Features:
+    return {"fixed": 1, "planes": packer.bits, "window_bits": packer.shape.rows * packer.bits}
+
+
+@features.register
+def _(turns: Turns) -> Features:
+    return {"fixed": 1, "lanes": turns.count}
+
+
+@features.register
+def _(store: EncodedStore) -> Features:
+    return {"fixed": 1, "lanes": len(store.inputs), "ports": store.ports_layout.count}
+
+
+@features.register
 def _(control: Control) -> Features:
-    return {"fixed": 1, "pointers": control.pointer_count + control.size_count / 2}
+    return {"fixed": 1, "pointers": control.pointer_count + (control.size_count + control.setting_count) / 2}
 
 
 @features.register

@@ -25,13 +25,17 @@ AUTO = "auto"
 
 #: The values of `interface`.
 VITIS, AXIS = "vitis", "axis"
+#: The values of `codec`.
+FIXED, PASTRI = "fixed", "pastri"
+#: These set a register, and so leave the hardware as it is.
+RUN_TIME_OPTIONS = ("error_bound",)
 
 
 class Option(NamedTuple):
     kind: type
     meaning: str
-    low: int = 0
-    high: int = 0
+    low: float = 0
+    high: float = 0
     #: The words that it may be, if it is not any text.
     choices: tuple[str, ...] = ()
 

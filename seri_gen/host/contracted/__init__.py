@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import cast
+import statistics
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
 
 from seri_gen.chem.accuracy import ContractedAccuracy
 from seri_gen.chem.pairs import ContractedQuartets
@@ -12,6 +13,8 @@ from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.errors import CheckError, InputError
 from seri_gen.host.pair_integrals import PairIntegrals, Precision
 from seri_gen.kernels.contracted.job import ContractedJob
+from seri_gen.kernels.job import Job
+from seri_gen.kernels.rys.encoded_job import EncodedJob, Written
 from seri_gen.kernels.rys.lane import MAX_BITS
 from seri_gen.plan.base import QuartetPlan
 from seri_gen.plan.contracted import ContractedPlan
@@ -57,15 +60,23 @@ class ContractedIntegrals(PairIntegrals):
     def make_job(self, quartets: ContractedQuartets, first_index: int) -> ContractedJob:
         return ContractedJob(self.plan.design, quartets, first_index)
 
-    def add_costs(self, job: ContractedJob) -> None:
-        whole = self.whole
-        job = job if job.design == whole.design else ContractedJob(whole.design, job.quartets)
+    def add_costs(self, job: ContractedJob, written: Sequence[Written] = ()) -> None:
+        """With an encoder they are known only once it has `written`."""
+        whole, bits = self.whole, [part.bits_per_integral for part in written]
+        if job.design != whole.design:
+            job = ContractedJob(whole.design, job.quartets)
+            bits = [statistics.mean(bits)] * whole.inp_par if written else []
         self.tally.bytes_sent += job.input_bytes
-        self.tally.bytes_received += sum(job.output_bytes)
-        self.tally.projected_cycles += projected_cycles(job, whole.device.hbm, whole.mhz)
+        self.tally.bytes_received += sum([part.received_bytes for part in written] or job.output_bytes)
+        self.tally.projected_cycles += projected_cycles(job, whole.device.hbm, whole.mhz, bits)
+
+    def took(self, job: Job[Any], part: Any) -> None:
+        super().took(job, part)
+        if isinstance(job, EncodedJob):
+            self.add_costs(cast(ContractedJob, job.lanes), part)
 
     def accuracy(self) -> ContractedAccuracy:
-        return ContractedAccuracy(self.plan.bits)
+        return ContractedAccuracy(self.plan.bits, error_bound=self.plan.error_bound or 0)
 
 
 def _with_most_banks(cls: QuartetClass, bra: int, ket: int, options: DesignOptions) -> QuartetPlan:

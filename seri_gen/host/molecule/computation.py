@@ -14,12 +14,13 @@ from seri_gen.chem.mole import Mole
 from seri_gen.chem.molecule_pairs import MoleculePairs
 from seri_gen.chem.pairs import ContractedQuartets, contracted_reference
 from seri_gen.chem.quartet_class import QuartetClass
-from seri_gen.chem.spherical import largest_gain, to_pyscf
-from seri_gen.chem.symmetry import DistinctQuartets
+from seri_gen.chem.spherical import largest_gain
+from seri_gen.chem.symmetry import DistinctQuartets, Places, put_blocks
 from seri_gen.errors import CheckError
+from seri_gen.host.batches import Progress
 from seri_gen.host.molecule.noise import ByQuartet, Noise
 from seri_gen.host.molecule.request import DEFAULT_SCREENING, Request
-from seri_gen.host.molecule.runner import MoleculeRunner
+from seri_gen.host.molecule.runner import MoleculeRunner, Take
 from seri_gen.host.molecule.sensitivity import Sensitivity
 from seri_gen.host.pair_integrals import Tally
 
@@ -51,14 +52,23 @@ class Computation:
         if self.sensitivity and self.tolerance and request.screening is None:
             self.screening = self.sensitivity.screening(self.tolerance, DEFAULT_SCREENING)
         self._pairs = MoleculePairs(shells, layout, self.screening)
-        self._noise = Noise(self._pairs)
         self.runner = self._narrowest(MoleculeRunner(request.engine, request.options, request.choice))
-        self._card_classes = [] if request.engine == "reference" else self._noise.classes
+        self._card_classes = [
+            cls
+            for cls in layout.classes
+            if request.engine != "reference" and self._pairs.count(cls, self._pairs.in_range(cls))
+        ]
         self.runner.plan({cls: self._pairs.most_members(cls) for cls in self._card_classes})
         self.blocks: dict[QuartetClass, np.ndarray] = {}
         self._by_class: dict[QuartetClass, dict[str, Any]] = {}
         self._on_host = dict.fromkeys(layout.classes, 0)
         self._recomputed = 0
+        self._whole = {cls: self._pairs.count(cls) for cls in layout.classes}
+
+    @functools.cached_property
+    def _noise(self) -> Noise:
+        """It holds a number for each quartet, so it is made only for an energy."""
+        return Noise(self._pairs)
 
     @property
     def _weights(self) -> np.ndarray:
@@ -74,36 +84,54 @@ class Computation:
         return next(enough, widest)
 
     def run(self) -> None:
-        pairs, classes, on_card = self._pairs, self.layout.classes, self._card_classes
-        for n, cls in enumerate(classes, start=1):
-            _log.info("Computing %s, class %d of %d", cls, n, len(classes))
+        """Fills `blocks`."""
+
+        def take(quartets: ContractedQuartets, eris: np.ndarray) -> None:
+            put_blocks(self.blocks[quartets.quartet_class], quartets, eris, self.layout.cart)
+
+        def take_from_card(quartets: ContractedQuartets, eris: np.ndarray) -> None:
+            if self.sensitivity:
+                self._noise.record(quartets, eris)
+            take(quartets, eris)
+
+        for cls in self.layout.classes:
             self.blocks[cls] = np.zeros(self.layout.shape(cls))
-            in_range = pairs.in_range(cls) & (cls in on_card)
-            figures = self._on_card(cls, in_range) if cls in on_card else self.runner.idle_figures()
-            tally = self._exactly(cls, ~in_range)
-            figures["quartets"] += tally.quartets
-            figures["primitive_quartets"] += tally.primitive_quartets
-            self._by_class[cls] = figures
+            self.run_class(cls, take_from_card, take)
         if self.sensitivity and self.runner.deviation:
             self.sensitivity.bind(self.layout.tensor(self.blocks, "s8"))
             self._noise.record_energies(self.blocks, self.sensitivity.density)
             if self.tolerance:
                 self._refine(self._noise.loudest(self._weights, self.runner.deviation, self.tolerance))
 
-    def _on_card(self, cls: QuartetClass, chosen: np.ndarray) -> dict[str, Any]:
-        def take(quartets: ContractedQuartets, eris: np.ndarray) -> None:
-            self._noise.record(quartets, eris)
-            self._store(quartets, eris)
+    def run_class(self, cls: QuartetClass, from_card: Take, from_host: Take, *, decodes: bool = True) -> None:
+        """Hands over each batch, and keeps none. See `MoleculeRunner.compute` for `decodes`."""
+        classes, pairs, tally = self.layout.classes, self._pairs, Tally()
+        _log.info("Computing %s, class %d of %d", cls, classes.index(cls) + 1, len(classes))
+        progress, before, done = Progress(), sum(self._whole[other] for other in self._by_class), Tally()
 
-        return self.runner.compute(cls, functools.partial(self._pairs.batches, cls, chosen), take)
+        def hand_over(take: Take, quartets: ContractedQuartets, results: Any) -> None:
+            take(quartets, results)
+            done.count(quartets)
+            share = (before + min(done.primitive_quartets, self._whole[cls])) / sum(self._whole.values())
+            progress.say(f"{done.quartets:,} quartets of {cls}; {share:.0%} of the molecule's work")
 
-    def _exactly(self, cls: QuartetClass, chosen: np.ndarray) -> Tally:
-        tally = Tally()
-        for quartets in self._pairs.batches(cls, chosen) if chosen.any() else ():
+        figures, on_host = self.runner.idle_figures(), None
+        if cls in self._card_classes:
+            batches, on_host = (
+                functools.partial(pairs.batches, cls, pairs.in_range(cls)),
+                ~pairs.in_range(cls),
+            )
+            figures = self.runner.compute(
+                cls, batches, functools.partial(hand_over, from_card), decodes=decodes
+            )
+        self._on_host[cls] = pairs.count(cls, on_host)
+        for quartets in pairs.batches(cls, on_host) if self._on_host[cls] else ():
             tally.count(quartets)
-            self._store(quartets, contracted_reference(quartets)[0])
-        self._on_host[cls] += self._pairs.count(cls, chosen)
-        return tally
+            hand_over(from_host, quartets, contracted_reference(quartets)[0])
+        figures["card_integrals"] = figures["quartets"] * cls.eris_per_quartet
+        figures["quartets"] += tally.quartets
+        figures["primitive_quartets"] += tally.primitive_quartets
+        self._by_class[cls] = figures
 
     def _refine(self, choice: ByQuartet) -> None:
         """The card has computed these too. Its values must keep their contract before they are replaced."""
@@ -115,24 +143,15 @@ class Computation:
             accuracy, gain = self.runner.accuracy(cls), largest_gain(cls.momenta, self.layout.cart)
             for quartets in self._pairs.batches(cls, chosen):
                 exact, weighted_b_max = contracted_reference(quartets)
-                found, stored = self._store(quartets, exact)
+                places = Places.of(quartets).numbers
+                found = self.blocks[cls][places]
+                put_blocks(self.blocks[cls], quartets, exact, self.layout.cart)
                 b_max = np.abs(exact).reshape(len(exact), -1).max(axis=1)
-                accuracy.add_errors((found - stored) / gain, b_max, weighted_b_max)
+                accuracy.add_errors((found - self.blocks[cls][places]) / gain, b_max, weighted_b_max)
             if accuracy.failure:
                 raise CheckError(f"the card's integrals of {cls} break their contract: {accuracy.failure}")
             self._on_host[cls] += self._pairs.count(cls, chosen)
         self._noise.make_exact(choice)
-
-    def _store(self, quartets: ContractedQuartets, eris: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the blocks that were there, and those that are now."""
-        cls, (p, q) = quartets.quartet_class, quartets.members.T
-        new, places = to_pyscf(eris, cls.momenta, self.layout.cart), p * len(quartets.ket) + q
-        if quartets.bra.momenta == quartets.ket.momenta:
-            high, low = np.maximum(p, q), np.minimum(p, q)
-            places = high * (high + 1) // 2 + low
-            new = np.where((p < q).reshape(-1, 1, 1, 1, 1), new.transpose(0, 3, 4, 1, 2), new)
-        old, self.blocks[cls][places] = self.blocks[cls][places], new
-        return old, new
 
     def noise(self, *, is_correlated: bool) -> float:
         """The likely bound of an energy's error in hartree, after `run`. It needs a `mole`.
@@ -149,11 +168,12 @@ class Computation:
         return noise
 
     def figures(self) -> dict[str, Any]:
-        whole = {cls: self._pairs.count(cls) for cls in self.layout.classes}
+        whole = self._whole
         on_host, total = sum(self._on_host.values()), sum(whole.values()) or 1
         return {
             "tolerance": self.tolerance,
             "bits": self.runner.bits,
+            "error_bound": self.runner.error_bound,
             "screening": self.screening,
             "host_share": on_host / total,
             "recomputed_share": self._recomputed / total,

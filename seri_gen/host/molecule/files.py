@@ -12,10 +12,11 @@ from seri_gen.chem.mole import Mole
 from seri_gen.codec.writer import check_settings
 from seri_gen.errors import InputError
 from seri_gen.files import atomic_path, require_distinct
-from seri_gen.host.molecule.integrals import compute_molecule, prepare_molecule
+from seri_gen.host.molecule.integrals import MoleculeIntegrals, compute_molecule, prepare_molecule
 from seri_gen.host.molecule.request import make_request
+from seri_gen.host.molecule.writing import write_as_encoded, write_recoded
 from seri_gen.host.runtime.card_choice import choose_card
-from seri_gen.plan.options import design_options
+from seri_gen.plan.options import PASTRI, design_options
 
 DEFAULT_ERROR_BOUND = 1e-10
 
@@ -39,25 +40,39 @@ def store_integrals(
     config: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """`molecule_integrals`, into the codec's container or, for .npy, as a tensor. Returns the figures."""
+    """`molecule_integrals`, into the codec's container or, for .npy, as a tensor. Returns the figures.
+
+    With `codec="pastri"`, `error_bound` is the card's, and a container holds what the card wrote.
+    """
     is_tensor = Path(output).suffix.lower() == ".npy"
     if Path(output).suffix.lower() == ".npz":
         raise InputError(f"the integrals are a tensor or a container: name them .npy or .seri, not {output}")
-    if is_tensor and (error_bound is not None or method is not None):
+    chosen = design_options(config, options)
+    error_bound = chosen.error_bound if error_bound is None else error_bound
+    if is_encoded := chosen.codec == PASTRI:
+        if method not in (None, PASTRI):
+            raise InputError(f"the card codes with {PASTRI}, and the host does not recode that to {method}")
+    elif is_tensor and (error_bound is not None or method is not None):
         raise InputError(f"{output} would hold the whole tensor, so it takes no error bound and no method")
-    error_bound, method = DEFAULT_ERROR_BOUND if error_bound is None else error_bound, method or "pastri"
+    chosen = chosen.replace(error_bound=error_bound if is_encoded else None)
+    error_bound, method = DEFAULT_ERROR_BOUND if error_bound is None else error_bound, method or PASTRI
     check_settings(error_bound, method)
     inputs = molecule, basis, config, options.get("device")
     require_distinct(output, [path for path in inputs if isinstance(path, str | os.PathLike)])
     choice = choose_card([engine], xclbin, card, timeout)
-    request = make_request(engine, choice, screening, tolerance, design_options(config, options))
+    request = make_request(engine, choice, screening, tolerance, chosen)
     reading: dict[str, Any] = {"cart": cart, "unit": unit, "drop_high_shells": drop_high_shells}
-    computation = prepare_molecule(molecule, basis, request, "s1" if is_tensor else None, **reading)
+    aosym = "s1" if is_tensor else None
+    computation = prepare_molecule(molecule, basis, request, aosym, is_held=is_tensor, **reading)
     with atomic_path(output) as temporary:
-        integrals = compute_molecule(computation)
         if is_tensor:
             with temporary.open("wb") as file:
-                np.save(file, integrals.tensor())
+                np.save(file, compute_molecule(computation).tensor())
+        elif tolerance is not None:
+            compute_molecule(computation).save(temporary, error_bound, method=method)
+        elif card_bound := computation.runner.error_bound:
+            write_as_encoded(computation, temporary, card_bound)
         else:
-            integrals.save(temporary, error_bound, method=method)
-        return integrals.as_dict() | {"bytes": temporary.stat().st_size}
+            write_recoded(computation, temporary, error_bound, method)
+        figures = MoleculeIntegrals(computation.layout, computation.blocks, computation).as_dict()
+        return figures | {"bytes": temporary.stat().st_size}

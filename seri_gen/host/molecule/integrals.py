@@ -14,9 +14,11 @@ from seri_gen.chem.contracted import Shell
 from seri_gen.chem.mole import Mole, is_mole, mole_shells
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.chem.symmetry import DistinctQuartets
+from seri_gen.codec.array_files import array_blocks
 from seri_gen.codec.reader import CompressedFile
 from seri_gen.codec.writer import write_molecule
 from seri_gen.errors import InputError
+from seri_gen.host.densities import PCIE_BYTES_PER_SECOND
 from seri_gen.host.molecule.computation import Computation
 from seri_gen.host.molecule.reading import read_mole, read_shells
 from seri_gen.host.molecule.request import Request, make_request
@@ -30,7 +32,15 @@ DEFAULT_RECONFIGURATION_SECONDS = 4.0
 
 #: What a batch takes on its way through an engine.
 _WORKING_BYTES = 1 << 29
-_SUMMED = "quartets", "primitive_quartets", "bytes_sent", "bytes_received", "cycles", "projected_cycles"
+_SUMMED = (
+    "quartets",
+    "primitive_quartets",
+    "card_integrals",
+    "bytes_sent",
+    "bytes_received",
+    "cycles",
+    "projected_cycles",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +64,8 @@ class MoleculeIntegrals:
         """Write the codec's container, which adds at most `error_bound`. Returns the file's `info`."""
         if Path(path).suffix.lower() in (".npy", ".npz"):
             raise InputError(f"{path} would be a container, not NumPy's: name it .seri, or save tensor()")
-        return write_molecule(path, self.layout.momenta, self.blocks, error_bound, method)
+        sources = [array_blocks(array, cls) for cls, array in self.blocks.items()]
+        return write_molecule(path, self.layout.momenta, sources, error_bound, method)
 
     def as_dict(self, reconfiguration_seconds: float = DEFAULT_RECONFIGURATION_SECONDS) -> dict[str, Any]:
         figures: dict[str, Any] = {"functions": self.layout.functions, "cart": self.layout.cart}
@@ -65,18 +76,27 @@ class MoleculeIntegrals:
             amounts = [entry[name] for entry in own["classes"]]
             figures[name] = None if None in amounts else sum(amounts)
         seconds = figures["projected_cycles"] and figures["projected_cycles"] / runner.mhz / 1e6
+        delivering = seconds and sum(_seconds_with_pcie(entry, runner.mhz) for entry in own["classes"])
         loading = runner.bitstreams * reconfiguration_seconds
         return figures | {
             "engine": runner.engine,
             "device": runner.device.name,
             "mhz": runner.mhz,
-            "distinct_quartets": sum(map(len, self.blocks.values())),
+            "distinct_quartets": sum(self.layout.shape(cls)[0] for cls in self.layout.classes),
             "bitstreams": runner.bitstreams,
             "reconfiguration_seconds": reconfiguration_seconds,
             "projected_seconds": seconds,
             "projected_seconds_with_reconfiguration": seconds and seconds + loading,
+            "projected_seconds_with_pcie": delivering,
+            "delivered_integrals_per_second": delivering and figures["card_integrals"] / delivering,
             **own,
         }
+
+
+def _seconds_with_pcie(figures: dict[str, Any], mhz: float) -> float:
+    """A class has two launches in flight, so its transfers and its computing overlap."""
+    transfers = (figures["bytes_sent"] + figures["bytes_received"]) / PCIE_BYTES_PER_SECOND
+    return max(figures["projected_cycles"] / mhz / 1e6, transfers)
 
 
 def require_room(layout: DistinctQuartets, aosym: str | None) -> None:
@@ -85,9 +105,12 @@ def require_room(layout: DistinctQuartets, aosym: str | None) -> None:
     require_memory(needed, f"the integrals of {layout.functions:,} basis functions", "choose a smaller basis")
 
 
-def _layout(shells: Sequence[Shell], cart: bool, aosym: str | None) -> DistinctQuartets:
+def _layout(
+    shells: Sequence[Shell], cart: bool, aosym: str | None, *, is_held: bool = True
+) -> DistinctQuartets:
     layout = DistinctQuartets([shell.momentum for shell in shells], cart)
-    require_room(layout, aosym)
+    if is_held:
+        require_room(layout, aosym)
     return layout
 
 
@@ -109,11 +132,15 @@ def prepare_molecule(
     cart: bool | None,
     unit: str | None,
     drop_high_shells: bool,
+    is_held: bool = True,
 ) -> Computation:
-    """For a file or a `Mole`. Only a tolerance needs PySCF, for the overlap and a guess of the density."""
+    """For a file or a `Mole`. Only a tolerance needs PySCF, for the overlap and a guess of the density.
+
+    Unless the result `is_held`, or there is a tolerance, it need not fit in memory.
+    """
     if request.tolerance is None:
         shells, cart = read_shells(molecule, basis, cart, unit, drop_high_shells)
-        return Computation(shells, _layout(shells, cart, aosym), request)
+        return Computation(shells, _layout(shells, cart, aosym, is_held=is_held), request)
     if not is_mole(molecule):
         mole = read_mole(molecule, basis, unit, cart=cart, drop_high_shells=drop_high_shells)
     else:

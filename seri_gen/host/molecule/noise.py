@@ -47,7 +47,7 @@ class Noise:
         self._coulomb_energies: ByQuartet = {}
         self._likenesses: dict[Kind, tuple[np.ndarray, np.ndarray]] = {}
         for cls in pairs.layout.classes:
-            if (on_card := pairs.in_range(cls) & (pairs.primitive_counts(cls) > 0)).any():
+            if (on_card := pairs.in_range(cls)[:] & (pairs.primitive_counts(cls) > 0)).any():
                 bra, ket = pairs.sides(cls)
                 self._is_rounded[cls] = on_card
                 self._sizes[cls] = np.outer(bra.pair_bounds, ket.pair_bounds).astype(np.float32)

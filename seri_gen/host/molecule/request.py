@@ -11,7 +11,7 @@ from seri_gen.host.molecule.direct import DirectBuilder
 from seri_gen.host.molecule.installation import Installation
 from seri_gen.host.molecule.runner import MoleculeRunner
 from seri_gen.host.runtime.card_choice import CardChoice
-from seri_gen.plan.options import DesignOptions
+from seri_gen.plan.options import PASTRI, DesignOptions
 
 #: Quartets whose Schwarz bound is below this many hartree count as zero.
 DEFAULT_SCREENING = 1e-12
@@ -46,6 +46,11 @@ def make_request(
     is_for_energy: bool = False,
 ) -> Request:
     """An energy has a tolerance by default, unless the user has asked for a width instead."""
+    if options.codec == PASTRI and (is_for_energy or tolerance is not None):
+        raise InputError(
+            f"the codec {PASTRI} bounds the error of each integral, and cannot tell that of an energy: "
+            "leave it out, or use it to store integrals without a tolerance"
+        )
     if is_for_energy and tolerance is None and options.bits is None:
         tolerance = DEFAULT_TOLERANCE
     return Request(engine, options, screening, tolerance, choice)

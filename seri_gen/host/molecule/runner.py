@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import copy
+import itertools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
-
-import numpy as np
 
 from seri_gen.chem.accuracy import ContractedAccuracy
 from seri_gen.chem.pairs import ContractedQuartets
@@ -18,12 +17,16 @@ from seri_gen.host.pair_integrals import PairIntegrals, Tally
 from seri_gen.host.runtime.bitstreams import find_bitstreams
 from seri_gen.host.runtime.card_choice import CardChoice
 from seri_gen.host.workloads import workloads_of
+from seri_gen.kernels.rys.lane import MAX_BITS
 from seri_gen.plan.architecture import architecture_for
 from seri_gen.plan.base import QuartetPlan
 from seri_gen.plan.options import DEFAULT_MHZ, DesignOptions
+from seri_gen.plan.rys.encoding import error_bound_of
 
 #: Given the most members that a general pair of each side may have, it makes the quartets of a class.
 Batches = Callable[[tuple[int, int]], Iterable[ContractedQuartets]]
+#: It is handed a batch and its results.
+Take = Callable[[ContractedQuartets, Any], None]
 
 
 class MoleculeRunner:
@@ -40,6 +43,8 @@ class MoleculeRunner:
                 f"{self._architecture.title} gives J and K, and no integrals: choose another arch"
             )
         self._architecture.require_applicable(self.options)
+        #: What an encoder on the card may add to each integral.
+        self.error_bound = error_bound_of(self.options)
         self._workload: type[PairIntegrals] = workloads_of(self._architecture.name)["integrals"]
         self.device, self.mhz = options.load_device(), options.mhz or DEFAULT_MHZ
         self._plans: dict[QuartetClass, QuartetPlan] = {}
@@ -47,6 +52,10 @@ class MoleculeRunner:
         #: What the user gave. Only this binds an export, and not a width that is chosen later.
         self._asked, self._choice = self.options, choice
         self._choices: dict[QuartetClass, CardChoice] = {}
+        if self.error_bound:
+            self._asked = self.options.replace(error_bound=self.error_bound)
+            # The narrow datapath would err by far more than the bound, and the wide one costs no bits.
+            self.options = self._asked.replace(bits=options.bits or MAX_BITS)
 
     def widths(self) -> list[MoleculeRunner]:
         """A runner for each width that the options leave open, narrowest first."""
@@ -107,10 +116,11 @@ class MoleculeRunner:
         return figures | dict.fromkeys(costs) if self._is_exact else figures
 
     def compute(
-        self, cls: QuartetClass, batches: Batches, take: Callable[[ContractedQuartets, np.ndarray], None]
+        self, cls: QuartetClass, batches: Batches, take: Take, *, decodes: bool = True
     ) -> dict[str, Any]:
         """Hands each batch of a planned class to `take` with its integrals, and returns the figures.
 
+        Unless it `decodes`, `take` gets all that an encoder has `Written` instead.
         In RTL, one copy does all the work unless the options name a number.
         """
         whole = self._plans[cls]
@@ -118,7 +128,11 @@ class MoleculeRunner:
         workload = self._workload(plan, whole)
         works = (Batch(cls, quartets) for quartets in batches(workload.most_members))
         with open_engine(plan, self.engine, self._choices.get(cls), checked_jobs=1) as (engine, simulator):
-            for work, integrals in workload.run(engine, works):
-                take(work.quartets, integrals.eris)
+            assert engine
+            for work, parts in workload.run_in_parts(engine, works):
+                take(
+                    work.quartets, workload.join(work, parts).eris if decodes else [*itertools.chain(*parts)]
+                )
+                parts.clear()
         cycles = simulator.cycles if simulator else None
         return vars(workload.tally) | {"cycles": cycles, "parameters": whole.figures()["parameters"]}

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from seri_gen.chem.mole import Mole, import_pyscf, mole_shells
 from seri_gen.chem.orbitals import SLAB_BYTES, to_orbitals
 from seri_gen.chem.quartet_class import any_class
+from seri_gen.chem.spherical import largest_gain
 from seri_gen.chem.symmetry import DistinctQuartets
 from seri_gen.codec.reader import CompressedFile
 from seri_gen.errors import InputError
@@ -118,7 +119,8 @@ class StoredIntegrals:
                 layout.starts[[a, c]] - locations[owners[[a, c]]],
             )
             exact = mol.intor_by_shell("int2e", owners[[a, a, c, c]].tolist())
-            if abs(found[0, 0, 0, 0] - exact[i, i, k, k]) > bound + _SAME_SHARE * np.abs(exact).max():
+            allowed = bound * largest_gain(cls.momenta, layout.cart) + _SAME_SHARE * np.abs(exact).max()
+            if abs(found[0, 0, 0, 0] - exact[i, i, k, k]) > allowed:
                 raise InputError(f"{self._path} is of another geometry or basis than this molecule")
 
     def serve(self, method: Any) -> Any:

@@ -17,7 +17,7 @@ from seri_gen.host.runtime.xrt_library import load_xrt
 from seri_gen.plan.architecture import Architecture, Subject, architecture_named
 from seri_gen.plan.base import Plan
 from seri_gen.plan.device import DEVICES, Device, load_device
-from seri_gen.plan.options import DesignOptions
+from seri_gen.plan.options import FIXED, RUN_TIME_OPTIONS, DesignOptions
 from seri_gen.plan.rys.arithmetic import DEFAULT_BITS
 
 _MOST_LISTED = 6
@@ -62,7 +62,7 @@ def find_bitstreams(
     found = []
     for subject, export in zip(subjects, chosen, strict=True):
         assert export and export.xclbin
-        plan = export.description.plan(subject, _device_of(export, device))
+        plan = export.description.plan(subject, _device_of(export, device), **options.among(RUN_TIME_OPTIONS))
         found.append(Bitstream(plan, choice._replace(xclbin=export.xclbin)))
     if is_local:
         load_xrt()
@@ -92,7 +92,9 @@ class _Wanted:
         least: DesignOptions,
     ) -> None:
         self._path, self._architecture, self._options, self._bits = path, architecture, options, bits
-        self._given = {**options.given, **({"device": device.name} if options.device else {})}
+        # An encoder changes what the results promise, so it is never left to the export.
+        built_in = {name: value for name, value in options.given.items() if name not in RUN_TIME_OPTIONS}
+        self._given = {"codec": FIXED, **built_in, **({"device": device.name} if options.device else {})}
         self._least = {name: value for name, value in least.given.items() if name not in options.given}
         self._exports = exports_at(path)
         usable = (export for export in self._exports if export.xclbin and not self._contradictions(export))

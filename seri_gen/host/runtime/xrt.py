@@ -18,6 +18,7 @@ from seri_gen.host.runtime.card_choice import CardChoice
 from seri_gen.host.runtime.xrt_library import ORDINARY_BUFFER, UNFINISHED, UUID_BYTES, State, Sync, load_xrt
 from seri_gen.kernels.control import Register
 from seri_gen.kernels.job import Buffer, Holdings, Launch
+from seri_gen.kernels.memory.axi import COUNT_BITS
 from seri_gen.kernels.network import Port
 from seri_gen.plan.base import Plan
 
@@ -32,8 +33,8 @@ class _Run:
     #: Closing this frees the run and its buffers.
     held: ExitStack = field(default_factory=ExitStack)
     handle: int | None = None
-    #: The handle of each output buffer, and the bytes to read from it.
-    outputs: list[tuple[int, slice]] = field(default_factory=list)
+    #: Each output, the handle of its buffer, and the bytes that may hold results.
+    outputs: list[tuple[Port, int, slice]] = field(default_factory=list)
     is_running: bool = False
 
 
@@ -120,7 +121,7 @@ class XrtCard:
                 run.held.callback(self._release, "xrtBOFree", buffer)
             values[master.name] = ctypes.c_void_p(buffer)
             if master.is_output:
-                run.outputs.append((buffer, spans[master]))
+                run.outputs.append((master, buffer, spans[master]))
             for span in sent:
                 self._write(buffer, np.ascontiguousarray(uploads[master])[span], span.start)
         run.handle = self._call("xrtRunOpen", self._kernel)
@@ -154,7 +155,14 @@ class XrtCard:
         if len(self._runs) > 1:
             self._start(self._runs[1])
         with self._runs.popleft().held:
-            return [self._read(buffer, span) for buffer, span in ticket.outputs]
+            return [self._results(*output) for output in ticket.outputs]
+
+    def _results(self, port: Port, buffer: int, span: slice) -> Buffer:
+        if not port.is_counted:
+            return self._read(buffer, span)
+        # The rest of the first word is zeros.
+        count = np.pad(self._read(buffer, slice(0, COUNT_BITS // 8)), (0, (port.word_bits - COUNT_BITS) // 8))
+        return np.append(count, self._read(buffer, slice(len(count), port.used_bytes(count, span.stop))))
 
     def _start(self, run: _Run) -> None:
         self._call("xrtRunStart", run.handle)

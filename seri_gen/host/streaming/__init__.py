@@ -16,6 +16,7 @@ from seri_gen.chem.shell_quartets import MoleculeShellQuartets, ShellQuartets
 from seri_gen.errors import InputError
 from seri_gen.host.inputs import example_primitives, molecule_quartets
 from seri_gen.host.integrals import Batch, IntegralWorkload, Source
+from seri_gen.kernels.job import Job
 from seri_gen.kernels.streaming.job import StreamingJob
 from seri_gen.plan.streaming import StreamingPlan
 
@@ -26,20 +27,22 @@ class StreamingIntegrals(IntegralWorkload):
     plan: StreamingPlan
 
     def quartets_per_job(self, buffer_bytes: int) -> int:
+        """An encoder's output sets no limit, since what finds no room is left for another job."""
         design = self.plan.design
         groups = min(
             8 * buffer_bytes // ports.word_bits * ports.word_bits // bits
-            for ports, bits in zip((design.inputs, design.outputs), design.group_bits, strict=True)
+            for ports, bits in zip((design.inputs, design.outputs), design.group_bits, strict=False)
         )
         if not groups:
             raise InputError(f"a buffer of {buffer_bytes} bytes cannot hold one quartet for each lane")
         return groups * design.group_size
 
-    def jobs(self, work: Batch, buffer_bytes: int) -> Iterator[StreamingJob]:
+    def jobs(self, work: Batch, buffer_bytes: int) -> Iterator[Job[Any]]:
         quartets = work.quartets.reordered(work.quartet_class.canonical_order)
         step = self.quartets_per_job(buffer_bytes)
         for start in range(0, max(1, len(quartets)), step):
-            yield StreamingJob(self.plan.design, quartets[start : start + step], work.first_index + start)
+            job = StreamingJob(self.plan.design, quartets[start : start + step], work.first_index + start)
+            yield self.stored(job, work, buffer_bytes)
 
     def reference(self, work: Batch) -> Integrals:
         return Integrals.unrounded(reference_eris(work.quartet_class, work.quartets), self.plan.bits)
@@ -61,7 +64,7 @@ class StreamingIntegrals(IntegralWorkload):
         return Batch(self.plan.quartet_class, quartets, first_index)
 
     def accuracy(self) -> Accuracy:
-        return Accuracy(self.plan.bits)
+        return Accuracy(self.plan.bits, error_bound=self.plan.error_bound or 0)
 
     def compare(self, accuracy: Accuracy, work: Batch, eris: np.ndarray) -> np.ndarray:
         accuracy.add(eris, exact := reference_eris(work.quartet_class, work.quartets))

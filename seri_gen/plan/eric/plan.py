@@ -57,7 +57,7 @@ class EricPlan(QuartetPlan):
     def cycles_per_quartet(self) -> float:
         return self.cycles_per_primitive(1)
 
-    def cycles_per_primitive(self, primitive_count: float) -> float:
+    def cycles_per_primitive(self, primitive_count: float, encoded_bits: float | None = None) -> float:
         return max(
             len(RECORD), self.program.vertical.cycles + self.program.horizontal.cycles / primitive_count
         )

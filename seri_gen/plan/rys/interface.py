@@ -19,6 +19,11 @@ def with_interface(design: AnyDesign, space: DesignSpace) -> AnyDesign:
     """Without Vitis' shell, each copy has a stream in and a stream out in place of its masters."""
     if space.device.has_shell:
         return design
+    if design.lane.is_encoded:
+        raise InputError(
+            "the codec pastri needs the registers of a Vitis kernel, for its bound and to end its streams: "
+            "it does not go with the interface axis"
+        )
     if (count := space.options.num_eris_ports or 1) > 1:
         raise InputError(f"num_eris_ports is {count}, and with the interface axis a copy has one output port")
     inputs, outputs = map(StreamPorts.carrying, (design.input_item_bits, design.output_item_bits))

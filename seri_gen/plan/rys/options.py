@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from seri_gen.kernels.rys.lane import MAX_BITS, MAX_BP_FIFO_COUNT, MAX_GQ_SPLIT, MIN_BITS
-from seri_gen.plan.options import AXIS, VITIS, Option
+from seri_gen.kernels.rys.pastri.formats import DEFAULT_ERROR_BOUND
+from seri_gen.plan.options import AXIS, FIXED, PASTRI, VITIS, Option
 from seri_gen.plan.rys.arithmetic import DEFAULT_BITS
+from seri_gen.plan.rys.encoding import ERROR_BOUNDS
 
 #: The `arch` option has one word for all of them.
 LANE_ARCH = "streaming"
@@ -32,4 +34,14 @@ def lane_options(most_lanes: int) -> dict[str, Option]:
         "bp_fifo_count": Option(int, "FIFOs in the buffer permutation", 0, MAX_BP_FIFO_COUNT),
         "num_eris_ports": Option(int, "output ports of a copy", 1, 64),
         "bits": Option(int, f"bits of a stored integral (default {DEFAULT_BITS})", MIN_BITS, MAX_BITS),
+        "codec": Option(
+            str,
+            f"{FIXED}, that many bits for each (default), or {PASTRI}, as few as keep a bound",
+            choices=(FIXED, PASTRI),
+        ),
+        "error_bound": Option(
+            float,
+            f"what the codec {PASTRI} may add, in hartree (default {DEFAULT_ERROR_BOUND:g})",
+            *ERROR_BOUNDS,
+        ),
     }

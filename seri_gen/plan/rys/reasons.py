@@ -15,12 +15,13 @@ from seri_gen.plan.placement import Placement
 from seri_gen.plan.rys.performance import Performance, performance
 from seri_gen.text import counted
 
-_NOT_PARAMETERS = ("bits", "contracted", "interface", "preset")
+_NOT_PARAMETERS = ("bits", "codec", "contracted", "error_bound", "interface", "preset")
 _STAGES = {
     "gq": "the quadrature",
     "rr": "the recurrences",
     "bp": "the buffer permutation",
     "load": "reading records",
+    "compress": "the encoder's widest columns",
     "store": "writing integrals",
 }
 
@@ -45,6 +46,14 @@ def throughput(speed: Performance) -> str:
         f"{_STAGES[speed.bottleneck]}. The quadrature needs {lane.gq_cycles}, one for each (c, d); "
         f"{lane.tasks} recurrences on {counted(lane.rr_unroll, 'unit')} need {lane.rr_cycles}; {permutation}."
     )
+
+
+def encoder(speed: Performance, error_bound: float | None) -> Iterator[str]:
+    if error_bound:
+        yield (
+            f"What PaSTRI writes depends on the data. At a bound of {error_bound:g} it is taken to be "
+            f"{speed.bits_per_integral:.1f} bits for each integral, as for vitamin C in def2-TZVP."
+        )
 
 
 def splits(lane: Lane, options: DesignOptions) -> str:
@@ -84,7 +93,9 @@ def binding_limit(
 
     larger = dataclasses.replace(design, inp_par=design.inp_par + 1)
     needed = sum(placement.occupied, Resources()) * (larger.inp_par / design.inp_par)
-    limits = memory_limits(larger.axi_masters, performance(larger, device.hbm, speed.mhz).hbm_gbps, device)
+    limits = memory_limits(
+        larger.axi_masters, performance(larger, device.hbm, speed.mhz, speed.rate).hbm_gbps, device
+    )
     limits += resource_limits(needed, card_budget(device), "on the card") + pin_limits(larger)
     binding = max(limits, key=lambda limit: limit.fullness)
     most = f"{counted(design.inp_par, 'copy is', 'copies are')} the most that fit"

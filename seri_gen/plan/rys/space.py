@@ -10,10 +10,11 @@ from typing import Any, ClassVar
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.kernels.rys.design import LaneDesign
 from seri_gen.kernels.rys.lane import Lane
-from seri_gen.plan.device import Device
+from seri_gen.plan.device import Device, bytes_per_cycle
 from seri_gen.plan.options import DEFAULT_MHZ, DesignOptions
 from seri_gen.plan.placement import HEADROOM
 from seri_gen.plan.rys.arithmetic import DEFAULT_BITS
+from seri_gen.plan.rys.encoding import error_bound_of
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,14 @@ class DesignSpace(ABC):
     @property
     def bits(self) -> int:
         return self.options.bits or DEFAULT_BITS
+
+    @property
+    def is_encoded(self) -> bool:
+        return error_bound_of(self.options) is not None
+
+    @property
+    def channel_bits_per_cycle(self) -> float:
+        return 8 * bytes_per_cycle(self.device.hbm.channel_gbps, self.mhz)
 
     @property
     def mhz(self) -> float:

@@ -12,8 +12,8 @@ from seri_gen.kernels.rys.lane import Arithmetic, Lane
 from seri_gen.kernels.rys.pair_terms import AXES
 from seri_gen.kernels.rys.prep import record_beats
 from seri_gen.kernels.streaming.design import StreamingDesign
-from seri_gen.plan.device import bytes_per_cycle
 from seri_gen.plan.rys.arithmetic import arithmetic_for
+from seri_gen.plan.rys.encoding import encoded_ports
 from seri_gen.plan.rys.interface import with_interface
 from seri_gen.plan.rys.lanes import SERI_PARAMETERS, given_parameters
 from seri_gen.plan.rys.ports import paper_ports, port_choices
@@ -39,6 +39,7 @@ class StreamingSpace(DesignSpace):
             has_pair_terms=cls.la > 0
             and (cls.lb == 0 or cls.bra_size * cls.ket_size > _MOST_ERIS_OF_READERS),
             has_scaled_rule=cls.la > 0,
+            is_encoded=self.is_encoded,
             **parameters,
         )
 
@@ -52,10 +53,16 @@ class StreamingSpace(DesignSpace):
             parameters["rr_unroll"] = max(parameters["rr_unroll"], least)
         elif "rr_split" not in given:
             parameters["rr_split"] = min(parameters["rr_split"], parameters["rr_unroll"])
-        return Lane(quartet_class=cls, arithmetic=Arithmetic(), bits=self.bits, **parameters)
+        return Lane(
+            quartet_class=cls,
+            arithmetic=Arithmetic(),
+            bits=self.bits,
+            is_encoded=self.is_encoded,
+            **parameters,
+        )
 
     def port_variants(self, lane: Lane, lanes: int, inp_par: int) -> list[StreamingDesign]:
-        channel_bits = 8 * bytes_per_cycle(self.device.hbm.channel_gbps, self.mhz)
+        channel_bits = self.channel_bits_per_cycle
 
         def choices(beats: Beats, count: int | None) -> list[Ports]:
             return port_choices(
@@ -63,7 +70,9 @@ class StreamingSpace(DesignSpace):
             )
 
         count = self.options.num_eris_ports
-        if self.options.preset == "paper":
+        if lane.is_encoded:
+            all_outputs = encoded_ports(lane, lanes, channel_bits, count)
+        elif self.options.preset == "paper":
             all_outputs = [paper_ports(lanes * result_beats(lane).bits, count)]
         else:
             all_outputs = choices(result_beats(lane), count)
