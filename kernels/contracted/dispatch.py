@@ -14,6 +14,9 @@ from seri_gen.kernels.blocks.logic import ceil_div
 from seri_gen.kernels.contracted.commands import TABLE_DEPTH
 from seri_gen.kernels.rys.design import LaneDesign
 
+#: The row of a table whose entry is all zeros.
+BLANK = -1
+
 
 class Segment(NamedTuple):
     """Groups of general quartets, one for each lane, that a copy computes from the same two tables."""
@@ -28,6 +31,13 @@ class Segment(NamedTuple):
     addresses: Indices
     #: `[group][side]`: how many contractions the lanes store.
     shapes: Indices
+    #: `[group][lane]`. For an encoder, the repeats take the `BLANK` bra instead, which costs it no bits.
+    is_blank: np.ndarray
+
+    @property
+    def primitive_counts(self) -> Indices:
+        """`[group][lane]`"""
+        return (self.addresses[..., 1::2] - self.addresses[..., ::2] + 1).prod(axis=-1)
 
 
 def _tiles(pairs: ShellPairs, general_pairs: Indices, table_depth: int) -> Indices:
@@ -43,14 +53,15 @@ def _tiles(pairs: ShellPairs, general_pairs: Indices, table_depth: int) -> Indic
     return tile_of[general_pairs]
 
 
-def _deal(general_quartets: Indices, primitive_counts: Indices, lanes: int) -> Indices:
-    """Deals the longest first, and back and forth, so that the lanes of a copy keep up with each other."""
+def _deal(general_quartets: Indices, primitive_counts: Indices, lanes: int) -> tuple[Indices, np.ndarray]:
+    """Deals the longest first, and back and forth, so that the lanes of a copy keep up with each other.
+
+    It also returns which are repeats.
+    """
     ordered = general_quartets[np.argsort(-primitive_counts[general_quartets], kind="stable")]
-    dealt = np.pad(ordered, (0, ceil_div(len(ordered), lanes) * lanes - len(ordered)), "edge").reshape(
-        -1, lanes
-    )
-    dealt[1::2] = dealt[1::2, ::-1]
-    return dealt
+    turns = np.arange(ceil_div(len(ordered), lanes) * lanes).reshape(-1, lanes)
+    turns[1::2] = turns[1::2, ::-1]
+    return ordered[np.minimum(turns, len(ordered) - 1)], turns >= len(ordered)
 
 
 def _tiles_of_quartets(copies: int, quartets: ContractedQuartets, table_depth: int) -> Indices:
@@ -71,7 +82,8 @@ def segments(
 ) -> Iterator[Segment]:
     """Each copy gets an equal share of the primitive quartets, in blocks of a bra table by a ket table."""
     pairs_of, counts = quartets.general_quartets.general_pairs, quartets.primitive_counts
-    tiles = _tiles_of_quartets(design.inp_par, quartets, table_depth)
+    has_blank = design.lane.is_encoded and design.lanes > 1
+    tiles = _tiles_of_quartets(design.inp_par, quartets, table_depth - has_blank)
     # The kets go back and forth, which saves writing one of them at each turn.
     order = np.lexsort((np.where(tiles[:, 0] % 2, -tiles[:, 1], tiles[:, 1]), tiles[:, 0]))
     copies = (np.cumsum(counts[order]) - counts[order]) * design.inp_par // max(1, counts.sum())
@@ -79,7 +91,13 @@ def segments(
         own = order[copies == copy]
         held = [(-1, np.empty(0, np.int64))] * 2
         for block in np.split(own, 1 + np.flatnonzero(np.diff(tiles[own], axis=0).any(axis=1))):
-            dealt, is_new, rows, addresses, shapes = _deal(block, counts, design.lanes), [], [], [], []
+            (dealt, is_repeat), is_new, rows, addresses, shapes = (
+                _deal(block, counts, design.lanes),
+                [],
+                [],
+                [],
+                [],
+            )
             for side, pairs in enumerate(quartets.sides):
                 tile = tiles[block[0], side]
                 is_new.append(bool(tile != held[side][0]))
@@ -90,6 +108,8 @@ def segments(
                 addresses += [ends - pairs.primitive_counts[needed], ends - 1]
                 rows.append(runs(pairs.starts[resident], pairs.primitive_counts[resident]))
                 shapes.append(pairs.member_counts[needed].max(axis=1))
-            yield Segment(
-                copy, tuple(rows), tuple(is_new), dealt, np.stack(addresses, -1), np.stack(shapes, -1)
-            )
+            ranges, is_blank = np.stack(addresses, -1), is_repeat & has_blank & (len(rows[0]) < TABLE_DEPTH)
+            ranges[is_blank] = len(rows[0]), len(rows[0]), 0, 0
+            if has_blank and len(rows[0]) < TABLE_DEPTH:
+                rows[0] = np.append(rows[0], BLANK)
+            yield Segment(copy, tuple(rows), tuple(is_new), dealt, ranges, np.stack(shapes, -1), is_blank)

@@ -34,7 +34,7 @@ _MODEL_VALUES = 1 << 20
 class ContractedJob(LaneJob):
     """`quartets` on `design`. A block is the results of one contracted quartet.
 
-    Errors count quartets from `first_index`.
+    Errors count quartets from `first_index`. With `copies`, only the first so many get any work.
     """
 
     quartets: ContractedQuartets
@@ -45,12 +45,15 @@ class ContractedJob(LaneJob):
         quartets: ContractedQuartets,
         first_index: int = 0,
         table_depth: int = TABLE_DEPTH,
+        copies: int | None = None,
     ) -> None:
         assert isinstance(design.lane, ContractedLane)
         self.design, self.lane, self.quartets = design, design.lane, quartets
         self.first_index, self._table_depth = first_index, table_depth
         self._one_copy = dataclasses.replace(design, inp_par=1)
-        self.segments = list(segments(design, quartets, table_depth))
+        self.segments = list(
+            segments(dataclasses.replace(design, inp_par=copies or design.inp_par), quartets, table_depth)
+        )
         #: For each copy: its command words, and the blocks of each of its lanes.
         self.words, self.blocks = np.zeros((2, design.inp_par), np.int64)
         #: `[copy][lane]`
@@ -58,7 +61,7 @@ class ContractedJob(LaneJob):
         for segment in self.segments:
             self.words[segment.copy] += self.table_word_count(segment) + len(segment.general_quartets)
             self.blocks[segment.copy] += segment.shapes.prod(axis=1).sum()
-            self.primitives[segment.copy] += quartets.primitive_counts[segment.general_quartets].sum(axis=0)
+            self.primitives[segment.copy] += segment.primitive_counts.sum(axis=0)
 
     def part(self, quartets: Bits) -> ContractedJob:
         some = dataclasses.replace(self.quartets, members=self.quartets.members[quartets])
@@ -142,7 +145,7 @@ class ContractedJob(LaneJob):
         for segment, firsts in zip(self.segments, self._first_blocks, strict=True):
             tables = [table.entries[:, rows] for table, rows in zip(self._tables, segment.rows, strict=True)]
             shapes, addresses = np.repeat(segment.shapes, lanes, axis=0), segment.addresses.reshape(-1, 4)
-            primitive_counts = self.quartets.primitive_counts[segment.general_quartets.ravel()]
+            primitive_counts = segment.primitive_counts.ravel()
             for part in chunks(primitive_counts, max(64, _MODEL_VALUES // (values + 64))):
                 walked = walk.primitives(tables, shapes[part], addresses[part])
                 beats = stream_of({End("walk", n): stream for n, stream in enumerate(walked)})
@@ -172,7 +175,8 @@ class ContractedJob(LaneJob):
     def block_of_quartet(self) -> Bits:
         first, row = np.empty((2, len(self.quartets.primitive_counts)), np.int64)
         for segment, firsts in zip(self.segments, self._first_blocks, strict=True):
-            first[segment.general_quartets], row[segment.general_quartets] = firsts, segment.shapes[:, 1:]
+            own, (groups, _) = segment.general_quartets[~segment.is_blank], np.nonzero(~segment.is_blank)
+            first[own], row[own] = firsts[~segment.is_blank], segment.shapes[groups, 1]
         general_quartet, (bra, ket) = self.quartets.general_quartets.of_quartet, self.quartets.columns
         return first[general_quartet] + (bra * row[general_quartet] + ket) * self.design.lanes
 

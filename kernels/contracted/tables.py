@@ -22,7 +22,7 @@ _LEAST_COMMON_SCALE = 2.0**-20
 
 
 class Table(NamedTuple):
-    #: `[field][row of the pairs]`
+    #: `[field][row of the pairs]`, and last a blank row.
     entries: Bits
     #: `[general_pair][column]`: the power of two by which that pair's integrals leave the card too small.
     scales: np.ndarray
@@ -60,4 +60,4 @@ def make_table(lane: ContractedLane, side: int, pairs: ShellPairs) -> Table:
         format.encode(values[name]) if isinstance(format, FloatFormat) else values[name] % (1 << format.width)
         for name, format in entry_fields(lane, side).items()
     ]
-    return Table(np.array(entries), scales)
+    return Table(np.pad(entries, [(0, 0), (0, 1)]), scales)

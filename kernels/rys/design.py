@@ -152,7 +152,8 @@ class LaneDesign(Design):
                 {"ports_per_copy": self.outputs.count, "word_bits": self.outputs.word_bits},
             )
             sizes = {
-                name: getattr(shape, name) for name in ("row_bits", "short_header_bits", "long_header_bits")
+                name: getattr(shape, name)
+                for name in ("row_bits", "scale_bits", "short_header_bits", "long_header_bits")
             }
             return {"lines": shape._asdict() | sizes, "buffers": {"inputs": inputs, "outputs": outputs}}
         return {

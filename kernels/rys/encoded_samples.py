@@ -22,7 +22,7 @@ from seri_gen.kernels.rys.topology import lane_topology
 Judge = Callable[[Bits, np.ndarray, float], str | None]
 
 
-def _as_blocks(lane: Lane, values: np.ndarray) -> np.ndarray:
+def as_blocks(lane: Lane, values: np.ndarray) -> np.ndarray:
     cls = lane.quartet_class
     return lane.arithmetic.eri.decode(values).reshape(cls.bra_size, -1, cls.ket_size).transpose(1, 0, 2)
 
@@ -39,7 +39,7 @@ def _beyond_bound(decoded: np.ndarray, own: np.ndarray, bound: float) -> str | N
 
 def _shortfall(job: EncodedJob, judge: Judge, results: Bits) -> str | None:
     lane, parts = job.design.lane, job.decode(results)
-    own = _as_blocks(lane, job.lanes.values())[job.lanes.block_of_quartet] * job.lanes.unit
+    own = as_blocks(lane, job.lanes.values())[job.lanes.block_of_quartet] * job.lanes.unit
     decoded = np.full(own.shape, np.nan)
     for lines, quartets, _ in parts:
         lines.decode(quartets, decoded)
@@ -101,7 +101,7 @@ def encoder_samples(design: LaneDesign, seed: int) -> dict[str, KernelSample]:
         decoded = np.full(blocks.shape, np.nan)
         lines = Lines(shape, 1, len(blocks), step, 1.0, packed_lines(shape, 1, windows)[None])
         lines.decode(np.arange(len(blocks)), decoded)
-        return _beyond_bound(decoded, _as_blocks(lane, values), DEFAULT_ERROR_BOUND)
+        return _beyond_bound(decoded, as_blocks(lane, values), DEFAULT_ERROR_BOUND)
 
     finder, encoder = topology.kernels["find_bmax"], topology.kernels["compress"]
     split = np.split(values, np.cumsum([len(beats.widths) for beats in finder.inputs])[:-1])

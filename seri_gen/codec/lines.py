@@ -22,11 +22,9 @@ Indices = NDArray[np.int64]
 #: A line begins with the number of its lane.
 LANE_BITS = 4
 #: A column's header is a code and, unless the block has one column, a flag. A scale follows if that is set.
-CODE_BITS, SCALE_BITS = 5, 12
-LONG_HEADER_BITS = CODE_BITS + 1 + SCALE_BITS
-SCALE_FRACTION_BITS = SCALE_BITS - 2
+CODE_BITS, MOST_SCALE_BITS = 5, 12
 #: Any other code is the width of the column's integers.
-RAW = (1 << CODE_BITS) - 1
+EMPTY, RAW = 30, 31
 EXPONENT_BITS = 8
 
 _EXPONENT_BIAS, _OVERFLOW_EXPONENT = 127, 255
@@ -48,21 +46,32 @@ class Geometry(NamedTuple):
         return (self.line_bits - LANE_BITS) // self.rows
 
     @property
+    def scale_bits(self) -> int:
+        """Two of them are before the point. A few rows would not repay a finer scale."""
+        return MOST_SCALE_BITS if self.rows > 6 else 6
+
+    @property
     def short_header_bits(self) -> int:
-        """A header is dealt out over the rows, and takes so many bits of each."""
-        return -(-(CODE_BITS + (self.columns > 1)) // self.rows)
+        return CODE_BITS + (self.columns > 1)
 
     @property
     def long_header_bits(self) -> int:
-        return -(-LONG_HEADER_BITS // self.rows) if self.columns > 1 else self.short_header_bits
+        return self.short_header_bits + (self.scale_bits if self.columns > 1 else 0)
+
+    def depth(self, header_bits: int) -> int:
+        """A header is dealt out over the rows, and takes so many bits of the first.
+
+        Rows that get one less have a bit more for their value.
+        """
+        return -(-header_bits // self.rows)
 
     @property
     def longest_column_bits(self) -> int:
-        return self.long_header_bits + self.integer_bits + EXPONENT_BITS
+        return self.depth(self.long_header_bits) + self.integer_bits + EXPONENT_BITS
 
     @property
     def is_sound(self) -> bool:
-        return self.line_bits % 8 == 0 and self.row_bits > 0 and 2 <= self.integer_bits < RAW
+        return self.line_bits % 8 == 0 and self.row_bits > 0 and 2 <= self.integer_bits < EMPTY
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +116,11 @@ class Lines:
 
 
 @njit(cache=True, inline="always")
+def _depth(header_bits: int, rows: int) -> int:
+    return -(-header_bits // rows)
+
+
+@njit(cache=True, inline="always")
 def _field(data: Bytes, bit: int, width: int) -> int:
     return low_bits(load(data, bit >> 3) >> (bit & 7), width)
 
@@ -125,18 +139,33 @@ def _take(data: Bytes, starts: Indices, row_bits: int, at: int, width: int, fiel
 
 
 @njit(cache=True, nogil=True)
-def _header(data: Bytes, starts: Indices, row_bits: int, at: int, width: int, fields: Indices) -> int:
-    rows = len(fields)
-    _take(data, starts, row_bits, at, width, fields[:LONG_HEADER_BITS])
-    header = 0
-    for bit in range(min(width * rows, LONG_HEADER_BITS)):
-        header |= (fields[bit % rows] >> bit // rows & 1) << bit
+def _header(data: Bytes, starts: Indices, row_bits: int, at: int, bits: int, fields: Indices) -> int:
+    depth = _depth(bits, len(fields))
+    if at + depth > len(starts) * row_bits:
+        return DAMAGED
+    _take(data, starts, row_bits, at, depth, fields[:bits])
+    header = row = place = 0
+    for bit in range(bits):
+        header |= (fields[row] >> place & 1) << bit
+        row, place = (0, place + 1) if row + 1 == len(fields) else (row + 1, place)
     return header
+
+
+@njit(cache=True, nogil=True)
+def _values(
+    data: Bytes, starts: Indices, row_bits: int, at: int, end: int, header_bits: int, fields: Indices
+) -> None:
+    """The signed values of the column that lies from `at` to `end`."""
+    _take(data, starts, row_bits, at, end - at, fields)
+    whole, longer = divmod(header_bits, len(fields))
+    for row in range(len(fields)):
+        skipped = whole + (row < longer)
+        fields[row] = signed_bits(fields[row] >> skipped, max(1, end - at - skipped))
 
 
 @njit(cache=True, inline="always")
 def _raw_value(field: int, integer_bits: int) -> float:
-    exponent = field >> integer_bits
+    exponent = low_bits(field >> integer_bits, EXPONENT_BITS)
     return signed_bits(field, integer_bits) * 2.0 ** (exponent - _EXPONENT_BIAS - (integer_bits - 2))
 
 
@@ -153,40 +182,39 @@ def _read_block(
     """Returns where the block ends, or `DAMAGED` or `_OVERFLOWED`. An empty `block` only passes over it."""
     rows, columns, _, integer_bits, row_bits, short_bits, long_bits = shape
     (step, unit), fields, pattern, end, first = scales, work[0], work[1], len(starts) * row_bits, 0
+    fraction_bits = long_bits - short_bits - 2
     for n in range(columns):
-        if at + short_bits > end:
+        header_bits, header = short_bits, _header(data, starts, row_bits, at, short_bits, fields)
+        if header >> CODE_BITS == 1:
+            header_bits, header = long_bits, _header(data, starts, row_bits, at, long_bits, fields)
+        if header == DAMAGED:
             return DAMAGED
-        header = _header(data, starts, row_bits, at, short_bits, fields)
-        code, is_long = low_bits(header, CODE_BITS), columns > 1 and header >> CODE_BITS & 1 == 1
-        width = integer_bits + EXPONENT_BITS if code == RAW else code
-        body = at + (long_bits if is_long else short_bits)
-        if body + width > end or integer_bits < code < RAW:
-            return DAMAGED
-        if is_long and long_bits > short_bits:
-            header = _header(data, starts, row_bits, at, long_bits, fields)
-        # The pattern comes first. It has no scale, and names its column instead.
-        scale = signed_bits(header >> CODE_BITS + 1, SCALE_BITS) if is_long else 0
+        code, scale = (
+            low_bits(header, CODE_BITS),
+            signed_bits(header >> CODE_BITS + 1, max(1, fraction_bits + 2)),
+        )
+        start, at = at, at + _depth(header_bits, rows)
+        if n == 0 and code == EMPTY:
+            block[:] = 0
+            return at
         if n == 0:
+            # The pattern comes first. It has no scale, and names its column instead.
             first, scale = scale, 0
-            if not 0 <= first < columns:
-                return DAMAGED
-            if code == 0:
-                block[:] = 0
-                return body
-        at = body + width
+        at += integer_bits + EXPONENT_BITS if code == RAW else code
+        if at > end or integer_bits < code < RAW or not 0 <= first < columns:
+            return DAMAGED
         if block.size or code == RAW:
-            _take(data, starts, row_bits, body, width, fields)
-        if code == RAW and fields.max() >> integer_bits == _OVERFLOW_EXPONENT:
-            return _OVERFLOWED
-        if not block.size:
-            continue
+            _values(data, starts, row_bits, start, at, header_bits, fields)
+        for row in range(rows if code == RAW else 0):
+            if low_bits(fields[row] >> integer_bits, EXPONENT_BITS) == _OVERFLOW_EXPONENT:
+                return _OVERFLOWED
         column = (first + n) % columns
-        for row in range(rows):
+        for row in range(len(block)):
             if code == RAW:
                 block[row, column] = _raw_value(fields[row], integer_bits) * unit
                 continue
-            predicted = pattern[row] * scale + (1 << SCALE_FRACTION_BITS - 1) >> SCALE_FRACTION_BITS
-            fields[row] = signed_bits(signed_bits(fields[row], max(width, 1)) + predicted, integer_bits)
+            predicted = (pattern[row] * scale >> fraction_bits - 1) + 1 >> 1 if scale else 0
+            fields[row] = signed_bits(fields[row] + predicted, integer_bits)
             block[row, column] = fields[row] * step
         if n == 0:
             pattern[:] = fields

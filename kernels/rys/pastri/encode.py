@@ -13,7 +13,7 @@ import numpy as np
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.utils import ceil_log2
 
-from seri_gen.codec.lines import SCALE_BITS, SCALE_FRACTION_BITS, Geometry
+from seri_gen.codec.lines import Geometry
 from seri_gen.kernels.arith.formats import Bits, FloatFormat, IntegerFormat
 from seri_gen.kernels.blocks.block import Block
 from seri_gen.kernels.blocks.counters import counter, credits, pulse_after
@@ -27,7 +27,7 @@ from seri_gen.kernels.rys.gq import eri_beats
 from seri_gen.kernels.rys.lane import Lane
 from seri_gen.kernels.rys.pastri.formats import FACTOR_FORMAT, STEPS_BEATS, geometry, window_beats
 from seri_gen.kernels.rys.pastri.headers import PLACE, PLAN, ChooseHeader, Cutter, pack
-from seri_gen.kernels.rys.pastri.operators import FLAG, SCALE, Correction, IsTooLarge, Pick, Quantise, Width
+from seri_gen.kernels.rys.pastri.operators import FLAG, Correction, IsTooLarge, Pick, Quantise, Width
 
 #: So many rows are chosen among in one cycle.
 _PICK_BITS = 4
@@ -52,7 +52,7 @@ def block_terms(shape: Geometry, format: FloatFormat) -> Function:
     if shape.columns > 1:
         outputs["row"] = g.input("row", IntegerFormat(ceil_log2(shape.rows)))
         outputs["column"] = g.input("column", IntegerFormat(ceil_log2(shape.columns)))
-        outputs["over_pivot"] = g.reciprocal(pivot * 2.0**-SCALE_FRACTION_BITS, FACTOR_FORMAT)
+        outputs["over_pivot"] = g.reciprocal(pivot * 2.0 ** (2 - shape.scale_bits), FACTOR_FORMAT)
     steps = g.input("steps", FACTOR_FORMAT)
     outputs["is_raw"] = is_raw = g.apply(IsTooLarge(format), pivot, steps)
     outputs["factor"] = g.apply(Pick(FACTOR_FORMAT, 2, FLAG), is_raw, steps, g.constant(1, FACTOR_FORMAT))
@@ -76,7 +76,7 @@ def quantisation(shape: Geometry, format: FloatFormat) -> Function:
         for lowest in range(0, index.width, _PICK_BITS):
             groups = [eris[n : n + most] for n in range(0, len(eris), most)]
             eris = [g.apply(Pick(format, len(group), index, lowest), row, *group) for group in groups]
-        outputs["scale"] = g.to_integer(eris[0], g.input("over_pivot", FACTOR_FORMAT), SCALE_BITS)
+        outputs["scale"] = g.to_integer(eris[0], g.input("over_pivot", FACTOR_FORMAT), shape.scale_bits)
     outputs["place"] = g.input("place", _PLACE)
     return Function("steps", {name: [node] for name, node in outputs.items()})
 
@@ -91,7 +91,11 @@ def _integers(g: Graph, shape: Geometry) -> dict[str, Node]:
 def corrections(shape: Geometry, format: FloatFormat) -> Function:
     """What the pattern times the scale leaves of each integer."""
     g = Graph(format)
-    outputs, scale, operator = _integers(g, shape), g.input("scale", SCALE), Correction(shape.integer_bits)
+    outputs, scale, operator = (
+        _integers(g, shape),
+        g.input("scale", IntegerFormat(shape.scale_bits)),
+        Correction(shape.integer_bits, shape.scale_bits),
+    )
     for n in range(shape.rows):
         pattern = g.input(f"pattern{n}", operator.result_format)
         outputs[f"correction{n}"] = g.apply(operator, outputs[f"integer{n}"], pattern, scale)
@@ -103,16 +107,17 @@ def corrections(shape: Geometry, format: FloatFormat) -> Function:
 def planning(shape: Geometry, format: FloatFormat) -> Function:
     g = Graph(format)
 
-    def width(values: list[Node]) -> Node:
-        return g.apply(Width(IntegerFormat(values[0].format.width), shape.integer_bits, shape.rows), *values)
-
-    plain = corrected = width(list(_integers(g, shape).values()))
-    scale = g.integer(0, SCALE)
-    if shape.columns > 1:
-        corrected = width(
-            [g.input(f"correction{n}", IntegerFormat(shape.integer_bits)) for n in range(shape.rows)]
+    def width(values: list[Node], header_bits: int) -> Node:
+        cramped = header_bits % shape.rows or shape.rows
+        return g.apply(
+            Width(IntegerFormat(values[0].format.width), shape.integer_bits, shape.rows, cramped), *values
         )
-        scale = g.input("scale", SCALE)
+
+    plain = corrected = width(list(_integers(g, shape).values()), shape.short_header_bits)
+    scale = g.integer(0, IntegerFormat(shape.scale_bits))
+    if shape.columns > 1:
+        values = [g.input(f"correction{n}", IntegerFormat(shape.integer_bits)) for n in range(shape.rows)]
+        corrected, scale = width(values, shape.long_header_bits), g.input("scale", scale.format)
     plan = g.apply(ChooseHeader(shape), g.input("place", _PLACE), plain, corrected, scale)
     return Function("planning", {"plan": [plan]})
 
@@ -184,10 +189,12 @@ class Encode(Kernel):
         m.submodules.values = values = self._values()
         m.submodules.plans = plans = self._plans()
         m.submodules.cutter = cutter = Cutter(self.shape)
-        fork(m, join(m, [values.o, plans.o], "columns"), [cutter.i])
+        # A column's values are there before its plan is, so they need no handshake of their own.
+        fork(m, plans.o, [cutter.i], [Cat(values.o.payload, plans.o.payload)])
+        m.d.comb += values.o.ready.eq(cutter.takes)
         fork(m, cutter.o, self.o)
 
-        step, freed = wire(m, transfer(self.i0), "step"), pulse_after(m, transfer(cutter.i), "freed")
+        step, freed = wire(m, transfer(self.i0), "step"), pulse_after(m, cutter.takes, "freed")
         has_room = credits(m, _FIFO_DEPTH, "room", take=step, give=freed)
         _, is_last = counter(m, self.shape.columns, step, "beat")
         m.d.comb += [self.i0.ready.eq(terms.o.valid & has_room), terms.o.ready.eq(step & is_last)]

@@ -14,8 +14,8 @@ from seri_gen.kernels.blocks.block import Block
 from seri_gen.kernels.blocks.cells import Ram, hard_ram
 from seri_gen.kernels.blocks.counters import counter, credits, pulse_after
 from seri_gen.kernels.blocks.logic import ceil_div, wire
-from seri_gen.kernels.blocks.members import stream_in, stream_out
-from seri_gen.kernels.blocks.streams import Fifo, fork, join, register_stream, transfer
+from seri_gen.kernels.blocks.members import In, stream_in, stream_out
+from seri_gen.kernels.blocks.streams import NEVER_BLOCK_RAM, Fifo, fork, join, register_stream, transfer
 from seri_gen.kernels.dataflow.graph import Function, Graph
 from seri_gen.kernels.dataflow.kernel import SKEW_CYCLES, Kernel
 from seri_gen.kernels.dataflow.pipeline import Pipeline
@@ -40,7 +40,7 @@ def largest_of_column(rows: int, format: FloatFormat) -> Function:
 class Rotator(Block):
     """Holds whole blocks of `beats`. Each leaves from the beat that `first` names, and wraps around.
 
-    `first` may be offered once the block's last beat is in. A block can wait `wait_cycles` at full pace.
+    `has_first` passes that on, once the block's last beat is in. A block can wait `wait_cycles` at full pace.
     """
 
     def __init__(
@@ -54,31 +54,40 @@ class Rotator(Block):
             if self.is_in_luts
             else hard_ram(width, self.depth, prefers_ultra=prefers_ultra)
         )
+        # It has room for as many blocks as the memory, and so needs no handshake.
+        self._firsts = Fifo(ceil_log2(beats), self.depth // beats, NEVER_BLOCK_RAM)
         super().__init__(
-            {"i": stream_in(width), "first": stream_in(ceil_log2(beats)), "o": stream_out(width)},
+            {
+                "i": stream_in(width),
+                "first": In(ceil_log2(beats)),
+                "has_first": In(1),
+                "o": stream_out(width),
+            },
             label=f"rotator_{width}x{beats}",
             parameters=(self._ram.module_name, beats),
         )
 
     def parts(self) -> list[tuple[Block, int]]:
-        return [(self._ram, 1)]
+        return [(self._ram, 1), (self._firsts, 1)]
 
     def _addresses(self, m: Module) -> stream.Interface:
         """Each has a bit above it that marks the last of its block."""
+        m.submodules.firsts = firsts = self._firsts
+        m.d.comb += [firsts.i.payload.eq(self.first), firsts.i.valid.eq(self.has_first)]
         bits = ceil_log2(self.depth)
         wanted, addresses = (stream.Signature(bits + 1).create(path=(n,)) for n in ("wanted", "addresses"))
         step, is_first = wire(m, transfer(wanted), "step"), Signal(init=1)
         _, is_last = counter(m, self._beats, step, "read_beat")
-        base, following = Signal(bits), Signal(len(self.first.payload), reset_less=True)
-        beat = wire(m, Mux(is_first, self.first.payload, following), "beat")
+        base, following = Signal(bits), Signal(len(self.first), reset_less=True)
+        beat = wire(m, Mux(is_first, firsts.o.payload, following), "beat")
         with m.If(step):
             m.d.sync += [is_first.eq(is_last), following.eq(Mux(beat == self._beats - 1, 0, beat + 1))]
             with m.If(is_last):
                 m.d.sync += base.eq(base + self._beats)
         m.d.comb += [
             wanted.payload.eq(Cat((base + beat)[:bits], is_last)),
-            wanted.valid.eq(self.first.valid | ~is_first),
-            self.first.ready.eq(wanted.ready & is_first),
+            wanted.valid.eq(firsts.o.valid | ~is_first),
+            firsts.o.ready.eq(wanted.ready & is_first),
         ]
         register_stream(m, wanted, addresses)
         return addresses
@@ -152,8 +161,7 @@ class FindPattern(Kernel):
         # The line buffer refuses only a block's first beat, so it has the last before the tree has passed it.
         fork(m, eris, [tree.i, line_buffer.i], [eris.payload] * 2)
         fork(m, line_buffer.o, [self.o0])
-        column = self.outputs[1].view(pivots.o.payload).column
-        fork(m, pivots.o, [self.o1, line_buffer.first], [pivots.o.payload, column])
+        fork(m, pivots.o, [self.o1])
 
         step, magnitude = transfer(tree.o), slice(self.lane.arithmetic.eri.width - 1)
         beat, is_last = counter(m, self.lane.gq_cycles, step, "beat")
@@ -163,6 +171,8 @@ class FindPattern(Kernel):
         with m.If(pivots.i.ready):
             m.d.sync += pivots.i.valid.eq(step & is_last)
         m.d.comb += [pivots.i.payload.eq(pivot), tree.o.ready.eq(pivots.i.ready)]
+        column = self.outputs[1].view(pivot).column
+        m.d.comb += [line_buffer.first.eq(column), line_buffer.has_first.eq(transfer(pivots.i))]
 
     def model(self, *inputs: Bits) -> list[Bits]:
         eris = np.concatenate(inputs) if len(inputs) > 1 else inputs[0]

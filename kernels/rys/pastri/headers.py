@@ -10,20 +10,22 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream
 from numba import njit
 
-from seri_gen.codec.lines import CODE_BITS, EXPONENT_BITS, LONG_HEADER_BITS, RAW, SCALE_BITS, Geometry
+from seri_gen.codec.lines import CODE_BITS, EMPTY, EXPONENT_BITS, MOST_SCALE_BITS, RAW, Geometry
 from seri_gen.kernels.arith.formats import Bits, Format, IntegerFormat
 from seri_gen.kernels.arith.operator import Operator
 from seri_gen.kernels.blocks.block import Block
 from seri_gen.kernels.blocks.logic import register, split, wire
-from seri_gen.kernels.blocks.members import stream_in, stream_out
+from seri_gen.kernels.blocks.members import Out, stream_in, stream_out
 from seri_gen.kernels.blocks.streams import register_stream, transfer
 from seri_gen.kernels.rys.pastri.formats import window_beats, window_bits
-from seri_gen.kernels.rys.pastri.operators import SCALE, WIDTH
+from seri_gen.kernels.rys.pastri.operators import WIDTH
 
 #: Where a column stands in its block, and what holds for all of that. `pattern` numbers the first column.
 PLACE = data.StructLayout({"is_first": 1, "is_last": 1, "is_raw": 1, "pattern": 7})
 #: `count` is that of the column's last window. An empty block is zero, and ends with its first column.
-PLAN = data.StructLayout({"header": LONG_HEADER_BITS, "count": 5, "has_two": 1, "is_last": 1, "is_empty": 1})
+PLAN = data.StructLayout(
+    {"header": CODE_BITS + 1 + MOST_SCALE_BITS, "count": 5, "has_two": 1, "is_last": 1, "is_empty": 1}
+)
 
 
 def pack(layout: data.StructLayout, **fields: Bits) -> Bits:
@@ -45,7 +47,7 @@ class ChooseHeader(Operator):
 
     @property
     def operand_formats(self) -> tuple[Format, ...]:
-        return IntegerFormat(PLACE.size), WIDTH, WIDTH, SCALE
+        return IntegerFormat(PLACE.size), WIDTH, WIDTH, IntegerFormat(self.shape.scale_bits)
 
     @property
     def result_format(self) -> IntegerFormat:
@@ -55,49 +57,53 @@ class ChooseHeader(Operator):
     def latency_cycles(self) -> int:
         return 3
 
+    @property
+    def _depths(self) -> tuple[int, int]:
+        return self.shape.depth(self.shape.short_header_bits), self.shape.depth(self.shape.long_header_bits)
+
     def circuit(self, m: Module, *operands: Value) -> Value:
-        shape, place, (plain, corrected, scale) = self.shape, PLACE(operands[0]), operands[1:]
-        gains = corrected + (shape.long_header_bits - shape.short_header_bits) < plain
-        is_empty = wire(m, place.is_first & ~place.is_raw & (plain == 0), "is_empty")
+        shape, place, (short, long) = self.shape, PLACE(operands[0]), self._depths
+        plain, corrected = (width[:CODE_BITS] for width in operands[1:3])
+        gains = corrected + (long - short) < plain
+        is_empty = wire(m, place.is_first & ~place.is_raw & ~operands[1][CODE_BITS], "is_empty")
         is_long = Mux(place.is_first, place.pattern.any() & ~is_empty, gains & ~place.is_raw)
         is_long = register(m, is_long, "is_long")
         plain, corrected = register(m, plain, "plain"), register(m, corrected, "corrected")
-        scale = register(m, Mux(place.is_first, place.pattern, scale), "scale")
-        is_raw = register(m, place.is_raw, "is_raw")
+        scale = register(m, Mux(place.is_first, place.pattern, operands[3]), "scale")
+        is_raw, is_empty = register(m, place.is_raw, "is_raw"), register(m, is_empty, "was_empty")
 
         width = wire(m, Mux(is_long, corrected, plain), "width")
-        header = Cat(Mux(is_raw, RAW, width), is_long, Mux(is_long, scale, 0))
+        code = Mux(is_raw, RAW, Mux(is_empty, EMPTY, width))
+        header = Cat(code, is_long, Mux(is_long, scale, Const(0, MOST_SCALE_BITS)))
         body = Mux(is_raw, shape.integer_bits + EXPONENT_BITS, width)
-        length = register(m, body + Mux(is_long, shape.long_header_bits, shape.short_header_bits), "length")
+        length = register(m, body + Mux(is_long, long, short), "length")
 
         has_two = wire(m, length > window_bits(shape), "has_two")
         count = Mux(has_two, length - window_bits(shape), length)[: PLAN["count"].width]
-        flags = register(m, Cat(place.is_last, is_empty), "flags", 2)
+        flags = Cat(register(m, place.is_last, "is_last", 2), register(m, is_empty, "ends_block"))
         return register(m, Cat(register(m, header, "header"), count, has_two, flags), "plan")
 
     def model(self, *operands: Bits) -> Bits:
-        shape, (plain, corrected, scale) = self.shape, operands[1:]
+        shape, (short, long) = self.shape, self._depths
+        plain, corrected = (width & (1 << CODE_BITS) - 1 for width in operands[1:3])
         *flags, pattern = unpack(PLACE, operands[0])
         is_first, is_last, is_raw = (flag != 0 for flag in flags)
-        gains = corrected + shape.long_header_bits < plain + shape.short_header_bits
-        is_empty = is_first & ~is_raw & (plain == 0)
-        is_long = np.where(is_first, (pattern != 0) & ~is_empty, gains & ~is_raw)
+        is_empty = is_first & ~is_raw & (operands[1] == 0)
+        is_long = np.where(is_first, (pattern != 0) & ~is_empty, (corrected + long < plain + short) & ~is_raw)
         width = np.where(is_long, corrected, plain)
-        extension = np.where(is_long, 1 | np.where(is_first, pattern, scale) << 1, 0)
-        length = np.where(is_raw, shape.integer_bits + EXPONENT_BITS, width)
-        length += np.where(is_long, shape.long_header_bits, shape.short_header_bits)
+        extension = np.where(is_long, 1 | np.where(is_first, pattern, operands[3]) << 1, 0)
+        header = np.where(is_raw, RAW, np.where(is_empty, EMPTY, width)) | extension << CODE_BITS
+        length = np.where(is_raw, shape.integer_bits + EXPONENT_BITS, width) + np.where(is_long, long, short)
         has_two = length > window_bits(shape)
-        header, count = (
-            np.where(is_raw, RAW, width) | extension << CODE_BITS,
-            length - has_two * window_bits(shape),
-        )
+        count = length - has_two * window_bits(shape)
         return pack(PLAN, header=header, count=count, has_two=has_two, is_last=is_last, is_empty=is_empty)
 
 
 class Cutter(Block):
     """Sends each column as one window or two, and of an empty block only the first header.
 
-    `i` has the integers of `Quantise`, then any corrections, and then the column's `PLAN`.
+    `i` has the integers of `Quantise`, then any corrections, and then the column's `PLAN`. `takes`
+    marks its transfers.
     """
 
     def __init__(self, shape: Geometry) -> None:
@@ -105,7 +111,11 @@ class Cutter(Block):
         self._widths = [shape.integer_bits + EXPONENT_BITS] * shape.rows
         self._widths += [shape.integer_bits] * shape.rows if shape.columns > 1 else []
         super().__init__(
-            {"i": stream_in(sum(self._widths) + PLAN.size), "o": stream_out(window_beats(shape).bits)},
+            {
+                "i": stream_in(sum(self._widths) + PLAN.size),
+                "takes": Out(1),
+                "o": stream_out(window_beats(shape).bits),
+            },
             label=f"cutter_{shape.rows}",
             parameters=shape,
         )
@@ -113,12 +123,14 @@ class Cutter(Block):
     def _rows(self, m: Module, values: Sequence[Value], header: Value, is_second: Value) -> list[Value]:
         shape, bits, windows = self.shape, window_bits(self.shape), []
         for row in range(shape.rows):
-            dealt = Cat(header[row :: shape.rows], Const(0, shape.long_header_bits))
-            record = Cat(dealt[: shape.short_header_bits], values[row])
+            short, long = (
+                Cat(header[bit] for bit in range(row, header_bits, shape.rows))
+                for header_bits in (shape.short_header_bits, shape.long_header_bits)
+            )
+            record = Cat(short, values[row])
             if shape.columns > 1:
                 exponent = values[row][shape.integer_bits :]
-                long = Cat(dealt[: shape.long_header_bits], values[shape.rows + row], exponent)
-                record = Mux(header[CODE_BITS], long, record)
+                record = Mux(header[CODE_BITS], Cat(long, values[shape.rows + row], exponent), record)
             record = wire(m, Cat(record, Const(0, 2 * bits))[: 2 * bits], f"record{row}")
             windows.append(Mux(is_second, record[bits:], record[:bits]))
         return windows
@@ -134,10 +146,11 @@ class Cutter(Block):
             windows.payload.eq(Cat(*rows, count, is_final & (plan.is_last | plan.is_empty))),
             windows.valid.eq(self.i.valid & ~is_skipping),
             self.i.ready.eq(windows.ready & is_final),
+            self.takes.eq(transfer(self.i)),
         ]
         with m.If(self.i.valid & windows.ready):
             m.d.sync += is_second.eq(~is_final)
-        with m.If(transfer(self.i)):
+        with m.If(self.takes):
             m.d.sync += is_skipping.eq((is_skipping | plan.is_empty) & ~plan.is_last)
         register_stream(m, windows, self.o)
 
@@ -162,11 +175,12 @@ def _cut(
 ) -> None:
     (integer_bits, short_bits, long_bits, bits), rows = sizes, len(windows)
     for row in range(rows):
+        short, long = len(range(row, short_bits, rows)), len(range(row, long_bits, rows))
         for n, column in enumerate(columns):
-            header, record = headers[column], values[row, column] << short_bits
+            header, record = headers[column], values[row, column] << short
             if header >> CODE_BITS & 1:
                 exponent = values[row, column] >> integer_bits << integer_bits
-                record = (values[rows + row, column] | exponent) << long_bits
-            for place, bit in enumerate(range(row, CODE_BITS + 1 + SCALE_BITS, rows)):
-                record |= (header >> bit & 1) << place
+                record = (values[rows + row, column] | exponent) << long
+            for place in range(long):
+                record |= (header >> row + place * rows & 1) << place
             windows[row, n] = record >> bits * is_second[n] & (1 << bits) - 1

@@ -8,7 +8,7 @@ import numpy as np
 from amaranth import Cat, Const, Module, Mux, Value
 from numba import njit
 
-from seri_gen.codec.lines import EXPONENT_BITS, SCALE_BITS, SCALE_FRACTION_BITS
+from seri_gen.codec.lines import CODE_BITS, EXPONENT_BITS
 from seri_gen.codec.words import bit_length, signed_bits
 from seri_gen.kernels.arith.convert import ToInteger
 from seri_gen.kernels.arith.formats import Bits, FloatFormat, Format, IntegerFormat
@@ -16,7 +16,9 @@ from seri_gen.kernels.arith.operator import Operator, RowOperator
 from seri_gen.kernels.blocks.logic import add_with_carry, choose, reduce_tree, register, wire
 from seri_gen.kernels.rys.pastri.formats import FACTOR_FORMAT
 
-FLAG, SCALE, WIDTH = IntegerFormat(1), IntegerFormat(SCALE_BITS), IntegerFormat(5)
+FLAG = IntegerFormat(1)
+#: A width, and above it whether any value is other than zero.
+WIDTH = IntegerFormat(CODE_BITS + 1)
 
 
 @dataclass(frozen=True)
@@ -156,13 +158,21 @@ class Quantise(ToInteger):
 
 @dataclass(frozen=True)
 class Correction(RowOperator):
-    """An integer of `Quantise` less the rounded product of a pattern and a scale, modulo 2^`bits`."""
+    """An integer of `Quantise` less the rounded product of a pattern and a scale, modulo 2^`bits`.
+
+    The scale has two bits before its point.
+    """
 
     bits: int
+    scale_bits: int
 
     @property
     def operand_formats(self) -> tuple[Format, ...]:
-        return IntegerFormat(self.bits + EXPONENT_BITS), IntegerFormat(self.bits), SCALE
+        return (
+            IntegerFormat(self.bits + EXPONENT_BITS),
+            IntegerFormat(self.bits),
+            IntegerFormat(self.scale_bits),
+        )
 
     @property
     def result_format(self) -> IntegerFormat:
@@ -174,23 +184,23 @@ class Correction(RowOperator):
 
     def circuit(self, m: Module, *operands: Value) -> Value:
         integer, pattern, scale = operands
-        product = (pattern.as_signed() * scale.as_signed())[SCALE_FRACTION_BITS - 1 :]
+        product = (pattern.as_signed() * scale.as_signed())[self.scale_bits - 3 :]
         halves = register(m, product[: self.bits + 1], "halves")
         # −(w + r) is ~w + (1 − r), so one carry chain rounds and subtracts.
         integer = register(m, integer[: self.bits], "integer")
         return register(m, add_with_carry(integer, ~halves[1:], ~halves[0])[: self.bits], "correction")
 
     def model_rows(self, table: Bits, operands: Bits, results: Bits) -> None:
-        _correct(table, operands, results, self.bits)
+        _correct(table, operands, results, self.bits, self.scale_bits)
 
 
 @njit(cache=True, nogil=True)
-def _correct(table: Bits, operands: Bits, results: Bits, bits: int) -> None:
+def _correct(table: Bits, operands: Bits, results: Bits, bits: int, scale_bits: int) -> None:
     for node in range(len(results)):
         integers, patterns, scales = operands[0, node], operands[1, node], operands[2, node]
         for n in range(table.shape[1]):
-            product = signed_bits(table[patterns, n], bits) * signed_bits(table[scales, n], SCALE_BITS)
-            predicted = (product >> SCALE_FRACTION_BITS - 1) + 1 >> 1
+            product = signed_bits(table[patterns, n], bits) * signed_bits(table[scales, n], scale_bits)
+            predicted = (product >> scale_bits - 3) + 1 >> 1
             results[node, n] = table[integers, n] - predicted & (1 << bits) - 1
 
 
@@ -198,12 +208,13 @@ def _correct(table: Bits, operands: Bits, results: Bits, bits: int) -> None:
 class Width(RowOperator):
     """The fewest bits that hold `count` integers of `bits` in two's complement, and none if all are zero.
 
-    The integers are the low bits of the operands.
+    The integers are the low bits of the operands. All but the first `cramped` have one bit more than that.
     """
 
     format: IntegerFormat
     bits: int
     count: int
+    cramped: int
 
     @property
     def operand_formats(self) -> tuple[Format, ...]:
@@ -220,26 +231,32 @@ class Width(RowOperator):
     def circuit(self, m: Module, *operands: Value) -> Value:
         """The highest bit that differs from the one below it is the sign."""
         changes = [value[: self.bits] ^ Cat(Const(0), value[: self.bits - 1]) for value in operands]
-        anywhere = register(m, reduce_tree(lambda a, b: a | b, changes), "changes")
+        cramped, roomy = (
+            register(m, reduce_tree(lambda a, b: a | b, own or [Const(0, self.bits)]), name)
+            for name, own in (("cramped", changes[: self.cramped]), ("roomy", changes[self.cramped :]))
+        )
+        anywhere = wire(m, cramped | roomy[1:], "changes")
         is_highest = wire(
             m, Cat(anywhere[n] & ~anywhere[n + 1 :].any() for n in range(self.bits)), "is_highest"
         )
         digits = (
             Cat(is_highest[n] for n in range(self.bits) if n + 1 >> digit & 1).any()
-            for digit in range(WIDTH.width)
+            for digit in range(CODE_BITS)
         )
-        return register(m, Cat(digits), "width")
+        return register(m, Cat(digits, anywhere.any() | roomy[0]), "width")
 
     def model_rows(self, table: Bits, operands: Bits, results: Bits) -> None:
-        _widths(table, operands, results, self.bits)
+        _widths(table, operands, results, self.bits, self.cramped)
 
 
 @njit(cache=True, nogil=True)
-def _widths(table: Bits, operands: Bits, results: Bits, bits: int) -> None:
+def _widths(table: Bits, operands: Bits, results: Bits, bits: int, cramped: int) -> None:
     for node in range(len(results)):
-        changes = np.zeros(table.shape[1], np.int64)
-        for row in operands[:, node]:
-            for n in range(len(changes)):
-                changes[n] |= table[row, n] ^ table[row, n] << 1
-        for n in range(len(changes)):
-            results[node, n] = bit_length(changes[n] & (1 << bits) - 1)
+        changes = np.zeros((2, table.shape[1]), np.int64)
+        for operand, row in enumerate(operands[:, node]):
+            own = changes[int(operand >= cramped)]
+            for n in range(len(own)):
+                own[n] |= (table[row, n] ^ table[row, n] << 1) & (1 << bits) - 1
+        for n in range(table.shape[1]):
+            is_any = changes[0, n] | changes[1, n] != 0
+            results[node, n] = bit_length(changes[0, n] | changes[1, n] >> 1) | is_any << CODE_BITS

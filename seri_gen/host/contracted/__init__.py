@@ -12,10 +12,12 @@ from seri_gen.chem.pairs import ContractedQuartets
 from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.errors import CheckError, InputError
 from seri_gen.host.pair_integrals import PairIntegrals, Precision
+from seri_gen.kernels.contracted.design import ContractedDesign
 from seri_gen.kernels.contracted.job import ContractedJob
 from seri_gen.kernels.job import Job
 from seri_gen.kernels.rys.encoded_job import EncodedJob, Written
 from seri_gen.kernels.rys.lane import MAX_BITS
+from seri_gen.kernels.rys.pastri.formats import geometry
 from seri_gen.plan.base import QuartetPlan
 from seri_gen.plan.contracted import ContractedPlan
 from seri_gen.plan.contracted.projection import projected_cycles
@@ -27,6 +29,8 @@ from seri_gen.plan.rys.arithmetic import DEFAULT_BITS
 _DATAPATH_BITS = 22
 #: Of the narrow datapath and the wide one, as shares of b_max. `benchmarks/tolerance.py` measures them.
 _DATAPATH_DEVIATIONS = 4e-6, 1.2e-7
+#: A lane gets so many integrals for each bit of a line, which keeps what it wastes near 1%.
+_LEAST_INTEGRALS_PER_BIT = 4
 
 
 class ContractedIntegrals(PairIntegrals):
@@ -58,13 +62,13 @@ class ContractedIntegrals(PairIntegrals):
         return self.plan.design.lane.contractions
 
     def make_job(self, quartets: ContractedQuartets, first_index: int) -> ContractedJob:
-        return ContractedJob(self.plan.design, quartets, first_index)
+        return _job(self.plan.design, quartets, first_index)
 
     def add_costs(self, job: ContractedJob, written: Sequence[Written] = ()) -> None:
         """With an encoder they are known only once it has `written`."""
         whole, bits = self.whole, [part.bits_per_integral for part in written]
         if job.design != whole.design:
-            job = ContractedJob(whole.design, job.quartets)
+            job = _job(whole.design, job.quartets, 0)
             bits = [statistics.mean(bits)] * whole.inp_par if written else []
         self.tally.bytes_sent += job.input_bytes
         self.tally.bytes_received += sum([part.received_bytes for part in written] or job.output_bytes)
@@ -77,6 +81,15 @@ class ContractedIntegrals(PairIntegrals):
 
     def accuracy(self) -> ContractedAccuracy:
         return ContractedAccuracy(self.plan.bits, error_bound=self.plan.error_bound or 0)
+
+
+def _job(design: ContractedDesign, quartets: ContractedQuartets, first_index: int) -> ContractedJob:
+    """Each lane of an encoder ends on a line that is part empty, so a small job takes fewer copies."""
+    if not design.lane.is_encoded:
+        return ContractedJob(design, quartets, first_index)
+    least = _LEAST_INTEGRALS_PER_BIT * design.lanes * geometry(design.lane).line_bits
+    copies = len(quartets) * design.lane.quartet_class.eris_per_quartet // least
+    return ContractedJob(design, quartets, first_index, copies=min(max(copies, 1), design.inp_par))
 
 
 def _with_most_banks(cls: QuartetClass, bra: int, ket: int, options: DesignOptions) -> QuartetPlan:

@@ -42,7 +42,7 @@ def projected_cycles(job: ContractedJob, hbm: Hbm, mhz: float, encoded_bits: Seq
     block_cycles = [performance(design, hbm, mhz, rate).cycles_per_stored_group for rate in rates or [None]]
     busy = np.zeros(design.inp_par)
     for segment in job.segments:
-        walking = period * job.quartets.primitive_counts[segment.general_quartets].mean(axis=1)
+        walking = period * segment.primitive_counts.mean(axis=1)
         storing = block_cycles[segment.copy if rates else 0] * segment.shapes.prod(axis=1)
         busy[segment.copy] += job.table_word_count(segment) + np.maximum(walking, storing).sum()
     waiting = period * (job.primitives.max(axis=1) - job.primitives.mean(axis=1))

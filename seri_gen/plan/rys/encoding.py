@@ -65,15 +65,14 @@ def typical_rate(shape: Geometry, error_bound: float) -> Rate:
             np.interp(np.log10(error_bound * 2**bits), list(_SHARE_ABOVE), list(_SHARE_ABOVE.values()))
         )
 
+    short, long = shape.depth(shape.short_header_bits), shape.depth(shape.long_header_bits)
     gain = _CORRECTION_GAIN_BITS if shape.columns > 1 else 0
     widest, raw = shape.integer_bits - 1, wider_than(shape.integer_bits - 1)
     bits = raw * (shape.integer_bits + EXPONENT_BITS) + sum(wider_than(n) - raw for n in range(gain, widest))
     # A block's pattern is stored whole, and an empty block has only that one header.
-    bits += (
-        sum(wider_than(n) - raw for n in range(gain)) + (1 - wider_than(0)) * shape.short_header_bits
-    ) / shape.columns
-    bits += wider_than(0) * (shape.short_header_bits + shape.long_header_bits) / 2
-    fitting = window_bits(shape) - shape.short_header_bits
+    bits += (sum(wider_than(n) - raw for n in range(gain)) + (1 - wider_than(0)) * short) / shape.columns
+    bits += wider_than(0) * (short + long) / 2
+    fitting = window_bits(shape) - short
     return Rate(
         bits, 0 if fitting >= shape.integer_bits + EXPONENT_BITS else wider_than(min(widest, fitting + gain))
     )
