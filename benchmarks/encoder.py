@@ -2,8 +2,8 @@
 
     python benchmarks/encoder.py FOLDER [PART...]
 
-FOLDER has vitamin_c.xyz and water10.xyz. The parts are classes, small, vitamin, memory and synth. Without any,
-all but the last are run. vitamin takes half an hour, and synth two hours.
+FOLDER has vitamin_c.xyz and water10.xyz. The parts are classes, small, vitamin, memory and synth. Without
+any, all but the last are run. vitamin takes half an hour, and synth two hours.
 """
 
 from __future__ import annotations

@@ -198,7 +198,8 @@ def test_two_launches_in_flight_and_small_buffers_keep_the_order_and_the_contrac
         works = [workload.example(48, seed) for seed in (1, 2)]
         whole = [job for work in works for job in workload.jobs(work, plan.device.hbm.channel_bytes)]
         with open_card(plan) as simulated:
-            card = QueueingCard(simulated, max(job.largest_buffer_bytes for job in whole) * 3 // 4)
+            sizes = (size for job in whole for size in plan.design.moved_bytes(job, job.launch()).values())
+            card = QueueingCard(simulated, max(sizes) * 3 // 4)
             done = list(workload.run(CardEngine(card), works))
         assert max(card.depths) == 2 and len(card.depths) > len(whole)
         for work, (same, result) in zip(works, done, strict=True):

@@ -296,12 +296,9 @@ def _(encode: Encode) -> Features:
 @features.register
 def _(cutter: Cutter) -> Features:
     shape, bits = cutter.shape, window_bits(cutter.shape)
-    return {
-        "fixed": 1,
-        "window_bits": shape.rows * bits,
-        "second_bits": shape.rows * max(0, shape.longest_column_bits - bits),
-        "corrected_bits": shape.rows * shape.integer_bits * (shape.columns > 1),
-    }
+    # Without a pattern, only the bits that a second window has are chosen between.
+    chosen = bits if shape.columns > 1 else max(0, shape.longest_column_bits - bits)
+    return {"fixed": 1, "window_bits": shape.rows * bits, "chosen_bits": shape.rows * chosen}
 
 
 @features.register

@@ -23,11 +23,15 @@ STREAMING = [
     ("fsfs", {}),
     ("fdss", {"rr_split": 2, "gq_split": 2}),
     ("dsds", {"interface": "axis", "bits": 8}),
+    ("ssss", {"codec": "pastri"}),
+    ("dsps", {"codec": "pastri", "bits": 24, "lanes": 16}),
+    ("ffps", {"codec": "pastri"}),
 ]
 CONTRACTED = [
     (name, {"contracted": True} | options)
     for name, options in (("ssss", {}), ("psps", {"bits": 24}), ("dpps", {"gq_split": 2}), ("fsdd", {}))
 ]
+CONTRACTED.append(("dpps", {"contracted": True, "codec": "pastri", "bits": 24}))
 OTHERS = [("dddd", {"arch": "eric"}), ("spmv", {})]
 
 

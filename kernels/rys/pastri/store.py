@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 
 from seri_gen.codec.lines import LANE_BITS, Geometry
 from seri_gen.kernels.arith.formats import BINARY32
-from seri_gen.kernels.blocks.block import Block
+from seri_gen.kernels.blocks.block import Block, Detail
 from seri_gen.kernels.blocks.cells import Select
 from seri_gen.kernels.blocks.counters import Countdown, counter, pulse_after
 from seri_gen.kernels.blocks.logic import register, split, wire
@@ -28,6 +28,24 @@ _RESERVE_STEPS = 8
 _RESERVE_WORDS = 3
 #: From the last word until the writers have counted it, and from their start until they are not idle.
 _SETTLE_CYCLES = 4
+
+
+class Lockstep(Detail):
+    """Takes a window from every lane whose block has not ended, all in one cycle."""
+
+    def __init__(self, lanes: int) -> None:
+        members = {"valid": In(lanes), "ends_block": In(lanes), "may_step": In(1), "ready": Out(lanes)}
+        super().__init__(members | {"has_ended_group": Out(1)}, label=f"lockstep_{lanes}", parameters=lanes)
+
+    def build(self, m: Module) -> None:
+        has_ended = Signal(len(self.valid))
+        is_offered = (has_ended | self.valid).all()
+        ends = wire(m, has_ended | self.ends_block, "ends")
+        step = wire(m, is_offered & self.may_step, "step")
+        with m.If(step):
+            m.d.sync += has_ended.eq(Mux(ends.all(), 0, ends))
+        m.d.sync += self.has_ended_group.eq(step & ends.all())
+        m.d.comb += self.ready.eq(Mux(step, ~has_ended, 0))
 
 
 class EncodedStore(MemoryKernel):
@@ -82,18 +100,18 @@ class EncodedStore(MemoryKernel):
     def _steps(self, m: Module, has_room: Value) -> Value:
         """Takes the lanes' windows. Returns whether groups remain, from the cycle after `start`."""
         m.submodules.groups_left = groups_left = Countdown(COUNT_BITS)
-        has_ended = Signal(len(self.i))
-        is_offered = has_ended | Cat(lane.valid for lane in self.i)
-        ends = wire(m, has_ended | Cat(lane.payload[-1] for lane in self.i), "ends")
-        step = wire(m, is_offered.all() & has_room & groups_left.is_running, "step")
-        with m.If(step):
-            m.d.sync += has_ended.eq(Mux(ends.all(), 0, ends))
-        m.d.comb += [lane.ready.eq(step & ~ended) for lane, ended in zip(self.i, has_ended, strict=True)]
+        m.submodules.lockstep = lockstep = Lockstep(len(self.i))
+        m.d.comb += [
+            lockstep.valid.eq(Cat(lane.valid for lane in self.i)),
+            lockstep.ends_block.eq(Cat(lane.payload[-1] for lane in self.i)),
+            lockstep.may_step.eq(has_room & groups_left.is_running),
+            Cat(lane.ready for lane in self.i).eq(lockstep.ready),
+        ]
         # The count lags by a cycle, in which no lane has a window left to offer.
         m.d.comb += [
             groups_left.start.eq(self.start),
             groups_left.steps.eq(self.groups),
-            groups_left.step.eq(pulse_after(m, step & ends.all(), "group_ended")),
+            groups_left.step.eq(lockstep.has_ended_group),
         ]
         return groups_left.is_running
 

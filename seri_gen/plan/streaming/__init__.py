@@ -39,6 +39,7 @@ class Streaming(Architecture):
         {"quartet_class": "psss", "inp_par": 1, "lanes": 1},
         {"quartet_class": "ppss", "inp_par": 2, "lanes": 2, "rr_split": 2, "gq_split": 2},
         {"quartet_class": "dsds", "preset": "paper", "inp_par": 1},
+        {"quartet_class": "psps", "codec": "pastri", "inp_par": 1, "lanes": 2},
     )
     is_per_class = True
 
