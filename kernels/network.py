@@ -241,8 +241,10 @@ class Design(ABC):
                     if isinstance(end, StreamEnd):
                         found.append(StreamPort(*common, end.inputs[0].per_quartet if end.inputs else None))
                     else:
-                        kind = {"is_updated": end.is_updated, "is_counted": end.is_counted}
-                        found.append(Master(*common, pointer_offset(len(found)), **kind))
+                        offset = pointer_offset(len(found))
+                        found.append(
+                            Master(*common, offset, is_updated=end.is_updated, is_counted=end.is_counted)
+                        )
         return found
 
     @cached_property

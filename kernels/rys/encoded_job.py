@@ -142,7 +142,7 @@ class EncodedJob(Job[list[Written]]):
         return np.concatenate(buffers).view(np.int64)
 
     def buffers(self, results: Bits) -> list[Buffer]:
-        rest, buffers = results.view(np.uint8), []
+        rest, buffers = results.view(np.uint8), list[Buffer]()
         for port in (port for port in self.design.buffers if port.is_output):
             size = port.used_bytes(rest, self._room * self._word_bytes)
             buffers, rest = [*buffers, rest[:size]], rest[size:]

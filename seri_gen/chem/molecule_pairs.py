@@ -106,7 +106,8 @@ class MoleculePairs:
         return total
 
     def in_range(self, cls: QuartetClass) -> Reach:
-        return Reach(*map(is_in_range, self.sides(cls)))
+        bra, ket = self.sides(cls)
+        return Reach(is_in_range(bra), is_in_range(ket))
 
     def _with_most(self, kind: Kind, most_members: int) -> ShellPairs:
         if self._pairs[kind].member_counts.max() <= most_members:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import struct
 import zlib
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from seri_gen.chem.spherical import to_pyscf
 from seri_gen.chem.symmetry import Places
 from seri_gen.codec import chunks
 from seri_gen.codec.lines import LANE_BITS, Geometry, Indices, Lines
-from seri_gen.codec.pastri import EXTREMUMS
+from seri_gen.codec.pastri import EXTREMUMS, Shape
 from seri_gen.codec.sections import Chunk, Section
 from seri_gen.codec.words import padded
 from seri_gen.first_use import announce_compilation
@@ -61,7 +61,7 @@ def from_host(section: Section, eris: np.ndarray, places: Places) -> Placed:
     matrices = np.ascontiguousarray(eris).reshape(-1, cls.bra_size, cls.ket_size).view()
     matrices.flags.writeable = False
     with announce_compilation():
-        body = chunks.encode(matrices, cls.shape, section.error_bound, EXTREMUMS, False, False)
+        body = chunks.encode(matrices, cast(Shape, cls.shape), section.error_bound, EXTREMUMS, False, False)
     return _with_index(places, np.arange(len(eris)), (0, 0, 0, 0, 0, section.step, 1), body.tobytes())
 
 
@@ -86,7 +86,7 @@ def _blocks(section: Section, layout: list, body: bytes, is_wanted: np.ndarray) 
     if not (0 < step <= 2 * section.error_bound and 0 < unit < math.inf):
         return None
     if not lanes:
-        is_sound = chunks.decode(padded(body), 0, cls.shape, step, False, blocks) == len(body)
+        is_sound = chunks.decode(padded(body), 0, cast(Shape, cls.shape), step, False, blocks) == len(body)
         return blocks[is_wanted] if is_sound else None
     shape = Geometry(cls.bra_size, cls.ket_size, line_bits, integer_bits)
     if not (shape.is_sound and lanes <= 1 << LANE_BITS and ports * word_bytes):

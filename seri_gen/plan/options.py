@@ -166,4 +166,6 @@ def _stored_value(name: str, entry: Entry, folder: Path) -> Any:
         return None
     if option.kind is bool:
         return entry.boolean()
-    return (entry.integer if option.kind is int else entry.number)(option.low, option.high, f", or {AUTO}")
+    if option.kind is int:
+        return entry.integer(int(option.low), int(option.high), f", or {AUTO}")
+    return entry.number(option.low, option.high, f", or {AUTO}")

@@ -28,8 +28,8 @@ PLAN = data.StructLayout(
 )
 
 
-def pack(layout: data.StructLayout, **fields: Bits) -> Bits:
-    return sum(np.asarray(value, np.int64) << layout[name].offset for name, value in fields.items())  # type: ignore[return-value]
+def pack(layout: data.StructLayout, **fields: np.ndarray) -> Bits:
+    return np.sum([value.astype(np.int64) << layout[name].offset for name, value in fields.items()], axis=0)
 
 
 def unpack(layout: data.StructLayout, packed: Bits) -> list[Bits]:

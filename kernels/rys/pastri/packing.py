@@ -142,7 +142,7 @@ def _pack(windows: np.ndarray, starts: Bits, lanes: int, sizes: tuple[int, int],
                 n = starts[first + lane] + step
                 if n >= starts[first + lane + 1]:
                     continue
-                count, room = np.int64(windows[-2, n]), row_bits - fills[lane]
+                count, room = int(windows[-2, n]), row_bits - fills[lane]
                 _append(begun[lane], fills[lane], row_bits, windows[:-2, n], 0, min(count, room))
                 fills[lane] = (fills[lane] + count) % row_bits
                 if count >= room:

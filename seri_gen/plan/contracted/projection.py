@@ -12,7 +12,7 @@ from seri_gen.kernels.rys.lane import Lane
 from seri_gen.kernels.rys.pastri.formats import geometry
 from seri_gen.kernels.rys.topology import lane_topology
 from seri_gen.plan.device import Hbm, latency_cycles
-from seri_gen.plan.rys.encoding import rate_of
+from seri_gen.plan.rys.encoding import Rate, rate_of
 from seri_gen.plan.rys.performance import performance
 
 #: The cycles through the launcher, the masters and the FIFOs that no `Pipeline` accounts for.
@@ -38,7 +38,7 @@ def projected_cycles(job: ContractedJob, hbm: Hbm, mhz: float, encoded_bits: Seq
     `encoded_bits` has what each copy's encoder wrote for an integral.
     """
     design, period = job.design, job.lane.period_cycles
-    rates = [rate_of(geometry(job.lane), bits) for bits in encoded_bits]
+    rates: list[Rate | None] = [rate_of(geometry(job.lane), bits) for bits in encoded_bits]
     block_cycles = [performance(design, hbm, mhz, rate).cycles_per_stored_group for rate in rates or [None]]
     busy = np.zeros(design.inp_par)
     for segment in job.segments:

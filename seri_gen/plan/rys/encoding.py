@@ -81,8 +81,8 @@ def typical_rate(shape: Geometry, error_bound: float) -> Rate:
 def rate_of(shape: Geometry, bits_per_integral: float) -> Rate:
     """For data of which the lines took so many bits. Its long columns are those of typical data as loud."""
     bits = bits_per_integral * shape.rows * shape.row_bits / shape.line_bits
-    rates = [typical_rate(shape, 10.0**-power) for power in range(20)]
-    return Rate(bits, float(np.interp(bits, *zip(*rates, strict=True))))
+    typical_bits, long_shares = np.array([typical_rate(shape, 10.0**-power) for power in range(20)]).T
+    return Rate(bits, float(np.interp(bits, typical_bits, long_shares)))
 
 
 def written_bits(lane: Lane, rate: Rate) -> float:

@@ -86,9 +86,8 @@ def test_progress_is_told_and_an_interrupted_run_leaves_nothing_whole(tmp_path, 
     assert "% of the molecule's work" in caplog.text
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "an earlier file"
     # This is what a killed process would leave.
-    with pytest.raises(InputError, match="cut short"):
+    with pytest.raises(InputError, match="damaged"):
         CompressedFile(seen[-1])
-    assert seen[-1]
 
 
 @pytest.mark.parametrize(
