@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--error-bound",
         type=float,
         metavar="E",
-        help="what the codec may add (default 1e-10, or with --codec pastri 1e-7)",
+        help="what the codec may add (default 1e-10, or with --codec pastri 1e-8)",
     )
     parser.add_argument("--method", type=str.lower, help="of the codec: pastri (default) or lowrank")
 

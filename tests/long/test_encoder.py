@@ -15,7 +15,7 @@ CASES = Path(__file__).parents[1] / "cases"
 
 def test_benzenes_mp2_and_fcidump_from_the_cards_bytes(tmp_path):
     mol, path = gto.M(atom=str(CASES / "benzene.xyz"), basis="cc-pVDZ", verbose=0), tmp_path / "benzene.seri"
-    store_integrals(mol, None, path, engine="model", codec="pastri", error_bound=1e-7)
+    store_integrals(mol, None, path, engine="model", codec="pastri")
     mf = mol.RHF().run(conv_tol=1e-11)
     with load_integrals(path, lazy=True) as stored:
         correlation = stored.serve(mf.MP2()).run().e_corr - mf.MP2().run().e_corr

@@ -23,6 +23,9 @@ from seri_gen.plan.base import QuartetPlan
 from seri_gen.plan.options import DEFAULT_MHZ, DesignOptions
 from seri_gen.plan.rys.encoding import error_bound_of
 
+#: At a plan's default, the encoder's errors would lower benzene's MP2 energy by 3e-6 hartree.
+MOLECULE_ERROR_BOUND = 1e-8
+
 #: Given the most members that a general pair of each side may have, it makes the quartets of a class.
 Batches = Callable[[tuple[int, int]], Iterable[ContractedQuartets]]
 #: It is handed a batch and its results.
@@ -44,7 +47,7 @@ class MoleculeRunner:
             )
         self._architecture.require_applicable(self.options)
         #: What an encoder on the card may add to each integral.
-        self.error_bound = error_bound_of(self.options)
+        self.error_bound = error_bound_of(self.options, MOLECULE_ERROR_BOUND)
         self._workload: type[PairIntegrals] = workloads_of(self._architecture.name)["integrals"]
         self.device, self.mhz = options.load_device(), options.mhz or DEFAULT_MHZ
         self._plans: dict[QuartetClass, QuartetPlan] = {}

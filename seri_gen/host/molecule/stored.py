@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import math
 import os
 from collections.abc import Iterator
@@ -21,6 +22,10 @@ from seri_gen.errors import InputError
 from seri_gen.files import atomic_path, require_distinct
 from seri_gen.memory import require_memory
 
+_log = logging.getLogger(__name__)
+
+#: An MP2 energy that the file's bound may lower by more than this gets a warning.
+_MOST_BIAS = 1e-6
 #: Beyond the file's bound, an integral may differ from PySCF's by this share. That allows for 16 bits.
 _SAME_SHARE = 1e-4
 
@@ -98,6 +103,29 @@ class StoredIntegrals:
         except OSError as error:
             raise InputError(f"cannot write a scratch file: {error.strerror or error}; set TMPDIR") from error
 
+    @property
+    def _error_bound(self) -> float:
+        return max(own["error_bound"] for own in self._file.info()["classes"])
+
+    def _tell_of_bias(self, orbitals: np.ndarray, energies: np.ndarray, occupied: int) -> None:
+        """MP2 squares the integrals, so their errors do not cancel. Large coefficients magnify them."""
+        norms = (orbitals**2).sum(axis=0)
+        gains = np.outer(norms[:occupied], norms[occupied:])
+        gaps = np.abs(energies[occupied:] - energies[:occupied, None])
+        total = sum(
+            (np.outer(gain, gains) / np.add.outer(gap, gaps.ravel())).sum()
+            for gain, gap in zip(gains, gaps, strict=True)
+        )
+        # An error is even over its bound, and symmetry puts it into the tensor more than once.
+        if (bias := 2 * total * self._error_bound**2 / 3) > _MOST_BIAS:
+            _log.warning(
+                "The error bound of %s, %g, may lower this MP2 energy by %.0e hartree. That falls with the "
+                "square of the bound, so store the integrals with a finer one.",
+                self._path,
+                self._error_bound,
+                bias,
+            )
+
     def _require_molecule(self, mol: Mole) -> None:
         """The file names no atoms, so each shell's repulsion with the first and the last is compared."""
         layout = self._layout
@@ -105,7 +133,7 @@ class StoredIntegrals:
             layout.momenta
         ) or mol.nao_nr() != layout.functions:
             raise InputError(f"{self._path} has other shells than this molecule's basis")
-        bound, locations = max(own["error_bound"] for own in self._file.info()["classes"]), mol.ao_loc_nr()
+        bound, locations = self._error_bound, mol.ao_loc_nr()
         owners = np.searchsorted(locations, layout.starts[:-1], "right") - 1
         for pair in itertools.product(range(len(owners)), {0, len(owners) - 1}):
             a, c = sorted(pair, key=lambda shell: (layout.momenta[shell], shell), reverse=True)
@@ -136,6 +164,7 @@ class StoredIntegrals:
             self._require_molecule(method.mol)
             eris = mp2._ChemistsERIs()._common_init_(method, mo_coeff)
             occupied, empty = np.hsplit(eris.mo_coeff, [method.nocc])
+            self._tell_of_bias(eris.mo_coeff, eris.mo_energy, method.nocc)
             pairs = occupied.shape[1] * empty.shape[1]
             eris.ovov = self.to_orbitals(occupied, empty, occupied, empty).reshape(pairs, pairs)
             return eris

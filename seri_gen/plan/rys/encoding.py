@@ -44,10 +44,10 @@ class Rate(NamedTuple):
     long_share: float
 
 
-def error_bound_of(options: DesignOptions) -> float | None:
+def error_bound_of(options: DesignOptions, default: float = DEFAULT_ERROR_BOUND) -> float | None:
     """None for a design without the encoder."""
     if options.codec == PASTRI:
-        return options.error_bound or DEFAULT_ERROR_BOUND
+        return options.error_bound or default
     if options.error_bound:
         raise InputError(
             f"error_bound is {options.error_bound:g}, and needs an encoder: add --codec {PASTRI}"

@@ -88,3 +88,12 @@ def test_what_the_file_cannot_serve_is_refused(written, stored):
     ):
         with pytest.raises(InputError, match=message):
             stored.to_orbitals(*given)
+
+
+@pytest.mark.parametrize(("bound", "warns"), [(1e-8, False), (1e-4, True)])
+def test_a_bound_that_spoils_mp2_gets_a_warning(written, tmp_path, caplog, bound, warns):
+    load_integrals(written[1]).save(path := tmp_path / "coarse.seri", bound)
+    mf = written[0].RHF().run()
+    with load_integrals(path, lazy=True) as stored:
+        error = stored.serve(mf.MP2()).run().e_corr - mf.MP2().run().e_corr
+    assert ("may lower this MP2 energy" in caplog.text) == warns == (abs(error) > 1e-6)

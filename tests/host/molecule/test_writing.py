@@ -105,7 +105,7 @@ def test_what_the_encoder_cannot_do_is_refused(run, tmp_path, command, message):
 
 
 def test_a_stored_file_of_version_4_opens():
-    """It is from `seri-gen integrals tests/cases/lih.xyz --basis STO-3G --engine model --codec pastri`."""
+    """The model wrote it, for LiH in STO-3G at a bound of 1e-7."""
     exact = gto.M(atom=str(TESTS / "cases" / "lih.xyz"), basis="STO-3G").intor("int2e")
     assert np.abs(load_integrals(STORED).tensor() - exact).max() < 5e-7
 
