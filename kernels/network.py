@@ -328,10 +328,8 @@ class Design(ABC):
         }
 
     def scalar_values(self, launch: Launch) -> dict[str, int]:
-        sizes = self.buffer_bytes(launch)
+        sizes, given = self.buffer_bytes(launch), {"groups": launch.groups, **launch.settings}
         return {
-            name: 8 * sizes[master] // master.word_bits
-            if master
-            else launch.settings.get(name, launch.groups)
+            name: 8 * sizes[master] // master.word_bits if master else given[name]
             for name, _, master in self.scalars
         }

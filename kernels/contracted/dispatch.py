@@ -91,13 +91,8 @@ def segments(
         own = order[copies == copy]
         held = [(-1, np.empty(0, np.int64))] * 2
         for block in np.split(own, 1 + np.flatnonzero(np.diff(tiles[own], axis=0).any(axis=1))):
-            (dealt, is_repeat), is_new, rows, addresses, shapes = (
-                _deal(block, counts, design.lanes),
-                [],
-                [],
-                [],
-                [],
-            )
+            dealt, is_repeat = _deal(block, counts, design.lanes)
+            is_new, rows, addresses, shapes = [], [], [], []
             for side, pairs in enumerate(quartets.sides):
                 tile = tiles[block[0], side]
                 is_new.append(bool(tile != held[side][0]))

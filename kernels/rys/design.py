@@ -147,10 +147,8 @@ class LaneDesign(Design):
         lane = self.lane
         inputs = _buffer_layout(self.inputs, self.input_item_bits, record_beats(lane).per_quartet)
         if lane.is_encoded:
-            shape, outputs = (
-                geometry(lane),
-                {"ports_per_copy": self.outputs.count, "word_bits": self.outputs.word_bits},
-            )
+            shape = geometry(lane)
+            outputs = {"ports_per_copy": self.outputs.count, "word_bits": self.outputs.word_bits}
             sizes = {
                 name: getattr(shape, name)
                 for name in ("row_bits", "scale_bits", "short_header_bits", "long_header_bits")

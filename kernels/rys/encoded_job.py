@@ -71,15 +71,22 @@ def decode_written(parts: Sequence[Written], shape: Sequence[int]) -> Integrals:
 class EncodedJob(Job[list[Written]]):
     """`lanes` is the same job up to the encoder. No output buffer is larger than `buffer_bytes`.
 
-    `numbers` says which quartets of the work it has, if not the first ones.
+    `numbers` says which quartets of the work it has, if not the first ones. Errors count those from
+    `first_index`.
     """
 
     def __init__(
-        self, lanes: LaneJob, error_bound: float, buffer_bytes: int = 1 << 32, numbers: Indices | None = None
+        self,
+        lanes: LaneJob,
+        error_bound: float,
+        buffer_bytes: int = 1 << 32,
+        numbers: Indices | None = None,
+        first_index: int = 0,
     ) -> None:
         self.lanes, self.design, self.error_bound = lanes, lanes.design, error_bound
         self._shape, self._buffer_bytes = geometry(self.design.lane), buffer_bytes
         self._numbers = np.arange(len(lanes.quartets)) if numbers is None else numbers
+        self._first_index = first_index
         self._word_bytes = self.design.outputs.word_bits // 8
         self.steps = steps_for(error_bound / lanes.unit)
 
@@ -159,10 +166,8 @@ class EncodedJob(Job[list[Written]]):
 
     def _lines(self, results: Bits) -> Iterator[tuple[Lines, int]]:
         design, buffers, ports = self.design, self.buffers(results), self.design.outputs.count
-        step, per_line = (
-            self.lanes.unit / float(FACTOR_FORMAT.decode(self.steps)),
-            self._shape.line_bits // design.outputs.line_bits,
-        )
+        step = self.lanes.unit / float(FACTOR_FORMAT.decode(self.steps))
+        per_line = self._shape.line_bits // design.outputs.line_bits
         for copy, groups in enumerate(self.lanes.blocks.tolist()):
             own = buffers[copy * ports : (copy + 1) * ports]
             if len({stored_count(buffer) for buffer in own}) > 1:
@@ -180,9 +185,7 @@ class EncodedJob(Job[list[Written]]):
         ):
             is_whole, overflow = lines.survey()
             if overflow is not None:
-                which = (
-                    f"quartet {self.lanes.first_index + own[overflow]}" if own[overflow] >= 0 else "a quartet"
-                )
+                which = f"quartet {self._first_index + own[overflow]}" if own[overflow] >= 0 else "a quartet"
                 raise CheckError(f"{which} overflowed the accelerator's number format")
             if needed < self._room and not is_whole.all():
                 raise CheckError("the card has written a malformed block")
@@ -199,5 +202,9 @@ class EncodedJob(Job[list[Written]]):
         if not len(missing):
             return None
         return EncodedJob(
-            self.lanes.part(missing), self.error_bound, self._buffer_bytes, self._numbers[missing]
+            self.lanes.part(missing),
+            self.error_bound,
+            self._buffer_bytes,
+            self._numbers[missing],
+            self._first_index,
         )

@@ -83,7 +83,7 @@ def _describe(result: Simulation) -> str:
         lines.append(
             f"  Storage     {figures['bits_per_integral']:.1f} bits per integral; "
             + (
-                f"the software's PaSTRI would take {pastri:.1f} at the same bound of {plan.error_bound:g}"
+                f"the software's PaSTRI would take {pastri:.1f} at this error bound of {plan.error_bound:g}"
                 if plan.error_bound
                 else f"PaSTRI would take {pastri:.1f} at the same error"
             )

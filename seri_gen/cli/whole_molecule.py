@@ -64,6 +64,10 @@ def describe_integrals(figures: dict[str, Any]) -> str:
         f"{figures['quartets']:,} of {figures['distinct_quartets']:,} distinct quartets pass the screening",
         _describe_precision(figures),
     ]
+    if bound := figures["error_bound"]:
+        lines.append(f"  PaSTRI may add {bound:g} to a Cartesian integral in libint's norm")
+        if (largest := figures["largest_error_bound"]) > bound:
+            lines[-1] += f", and so at worst {largest:.2g} to one of these functions"
     columns = {"quartets": "quartets", "primitive_quartets": "primitive", "cycles": "simulated cycles"}
     columns |= {
         "projected_cycles": "projected cycles",
@@ -93,8 +97,6 @@ def describe_integrals(figures: dict[str, Any]) -> str:
 
 def _describe_precision(figures: dict[str, Any]) -> str:
     aim = f" for a tolerance of {figures['tolerance']:g} hartree" if figures["tolerance"] else ""
-    if figures["error_bound"]:
-        aim = f" on the card, and PaSTRI within {figures['error_bound']:g} of each Cartesian integral"
     line = f"  {figures['bits']} bits{aim}; the host share, in float64, is {figures['host_share']:.2%}"
     beyond = figures["host_share"] - figures["recomputed_share"]
     is_split = beyond > 0 and figures["engine"] != "reference"

@@ -189,10 +189,8 @@ def _read_block(
             header_bits, header = long_bits, _header(data, starts, row_bits, at, long_bits, fields)
         if header == DAMAGED:
             return DAMAGED
-        code, scale = (
-            low_bits(header, CODE_BITS),
-            signed_bits(header >> CODE_BITS + 1, max(1, fraction_bits + 2)),
-        )
+        code = low_bits(header, CODE_BITS)
+        scale = signed_bits(header >> CODE_BITS + 1, max(1, fraction_bits + 2))
         start, at = at, at + _depth(header_bits, rows)
         if n == 0 and code == EMPTY:
             block[:] = 0

@@ -98,24 +98,22 @@ def _blocks(section: Section, layout: list, body: bytes, is_wanted: np.ndarray) 
     return blocks if lines.decode(np.where(is_wanted, np.cumsum(is_wanted) - 1, -1), blocks) else None
 
 
-def read_into(section: Section, chunk: Chunk, stored: bytes, first: int, eris: np.ndarray) -> bool:
-    """Fills in what the chunk has of `eris`, the class's blocks from `first` on. False if it is malformed."""
+def read(section: Section, chunk: Chunk, stored: bytes, wanted: range) -> tuple[Indices, np.ndarray] | None:
+    """The chunk's places among those `wanted`, and their blocks. None if it is malformed."""
     if len(stored) < _HEAD.size:
-        return False
+        return None
     index_bytes, *layout = _HEAD.unpack_from(stored)
     if (entries := _entries(stored[_HEAD.size :][:index_bytes], chunk)) is None:
-        return False
-    cls, places = section.quartet_class, chunk.places.start - first + (entries >> 1)
-    if not (is_wanted := (entries >= 0) & (places >= 0) & (places < len(eris))).any():
-        return True
-    is_swapped = entries[is_wanted] & 1 == 1
+        return None
+    cls, places = section.quartet_class, chunk.places.start + (entries >> 1)
+    if not (is_wanted := (entries >= 0) & (places >= wanted.start) & (places < wanted.stop)).any():
+        return places[:0], np.empty((0, *section.shape))
     if (blocks := _blocks(section, layout, stored[_HEAD.size + index_bytes :], is_wanted)) is None:
-        return False
-    if is_swapped.any():
+        return None
+    if (is_swapped := entries[is_wanted] & 1 == 1).any():
         if cls.momenta[:2] != cls.momenta[2:]:
-            return False
+            return None
         blocks[is_swapped] = blocks[is_swapped].transpose(0, 2, 1)
-    eris[places[is_wanted]] = to_pyscf(
+    return places[is_wanted], to_pyscf(
         blocks.reshape(-1, *cls.shape), cls.momenta, section.shape == cls.shape
     )
-    return True

@@ -113,7 +113,10 @@ class CompressedFile:
     def check(self, *, threads: int | None = None) -> None:
         """Decode everything, and keep nothing."""
         for section in self._sections:
-            for _ in self._pieces(section, self._parts(section, None), thread_count(threads)):
+            pieces: Iterator[object] = self._placed(section, range(section.blocks))
+            if section.places is None:
+                pieces = self._pieces(section, self._parts(section, None), thread_count(threads))
+            for _ in pieces:
                 pass
 
     def save(
@@ -180,6 +183,7 @@ class CompressedFile:
             return self._decode(section, part, np.empty((part.blocks, *section.shape)))
 
         with announce_compilation():
+            # Several parts of a placed section at once would take too much memory.
             yield from in_order(decoded, parts, threads if section.places is None else 1)
 
     def _stored(self, section: Section, chunk: Chunk) -> bytes:
@@ -192,12 +196,16 @@ class CompressedFile:
     def _refuse(self, section: Section, chunk: Chunk, problem: str) -> NoReturn:
         self._source.refuse(f"the chunk of {section.quartet_class} at byte {chunk.offset:,} {problem}")
 
+    def _placed(self, section: Section, wanted: range) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for chunk in section.chunks:
+            if chunk.places.start < wanted.stop and wanted.start < chunk.places.stop:
+                found = placed.read(section, chunk, self._stored(section, chunk), wanted)
+                yield found or self._refuse(section, chunk, "has a malformed block")
+
     def _gather(self, section: Section, first: int, eris: np.ndarray) -> np.ndarray:
         eris[:] = 0
-        for chunk in section.chunks:
-            is_near = chunk.places.start < first + len(eris) and first < chunk.places.stop
-            if is_near and not placed.read_into(section, chunk, self._stored(section, chunk), first, eris):
-                self._refuse(section, chunk, "has a malformed block")
+        for places, blocks in self._placed(section, range(first, first + len(eris))):
+            eris[places - first] = blocks
         return eris
 
     def _decode(self, section: Section, part: _Part, eris: np.ndarray) -> np.ndarray:

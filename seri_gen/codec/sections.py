@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, BinaryIO, NamedTuple, NoReturn
 
 from seri_gen.chem.quartet_class import QuartetClass, shell_size
+from seri_gen.chem.spherical import largest_gain
 from seri_gen.codec.pastri import BOUND_MARGIN, Shape
 from seri_gen.errors import InputError
 
@@ -67,13 +68,22 @@ class Section:
         )
         return has_bound and self.shape in shapes_of(self.quartet_class)
 
+    @property
+    def read_error_bound(self) -> float:
+        """Placed blocks are coded as Cartesian ones, and PySCF's functions magnify their errors."""
+        cls = self.quartet_class
+        return self.error_bound * (
+            1 if self.places is None else largest_gain(cls.momenta, self.shape == cls.shape)
+        )
+
     def as_dict(self) -> dict[str, Any]:
         size, values = sum(chunk.size for chunk in self.chunks), self.blocks * self.block_size
         return {
             "class": str(self.quartet_class),
             "shape": list(self.shape),
             "blocks": self.blocks,
-            "error_bound": self.error_bound,
+            "error_bound": self.read_error_bound,
+            **({} if self.places is None else {"coded_error_bound": self.error_bound}),
             "method": self.method,
             "metric": self.metric,
             "bytes": size,

@@ -169,12 +169,11 @@ class PlacedWriter:
         self._chunks[cls].append(Chunk(self._size, size, chunk.blocks, checksum, chunk.places))
         self._size += size
 
-    def finish(self) -> int:
-        """Returns the file's size."""
+    def finish(self) -> None:
         sections = [
             dataclasses.replace(own, chunks=tuple(self._chunks[cls])) for cls, own in self._sections.items()
         ]
-        return self._size + self._file.write(container.ending(sections, self._shells))
+        self._file.write(container.ending(sections, self._shells))
 
 
 def _parsed(name: ClassName | None) -> QuartetClass | None:

@@ -65,7 +65,7 @@ def _method(points: Sequence[Point], compared: str | None) -> str:
     """What a reader needs who sees the chart without its page."""
     sentences = sorted(
         {
-            f"Integrals have {point.plan['bits']} bits, resources are {point.resource_source}, "
+            f"Integrals have {point.storage}, resources are {point.resource_source}, "
             f"and {point.plan['mhz']:g} MHz is assumed."
             for point in points
             if point.plan and point.error is None

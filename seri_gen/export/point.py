@@ -54,6 +54,13 @@ class Point:
         return f"{self.quartet_class} on the {self.device}"
 
     @property
+    def storage(self) -> str:
+        """How a planned design stores its integrals."""
+        assert self.plan
+        bits, bound = f"{self.plan['bits']} bits", self.plan.get("error_bound")
+        return f"PaSTRI at {bound:g} on the datapath for {bits}" if bound else bits
+
+    @property
     def simulated_eris_per_cycle(self) -> float | None:
         """One copy's simulated steady state, times the planned copies."""
         if not (self.plan and self.simulation and self.simulation["eris_per_cycle"]):
@@ -81,7 +88,12 @@ class Point:
         """Simulated over modelled cycles per quartet, less one."""
         if not (self.plan and self.simulation and self.simulation["cycles_per_quartet"]):
             return None
-        return self.simulation["cycles_per_quartet"] / self.plan["cycles_per_quartet"] - 1
+        # An encoder's plan is for typical data, and the simulation models the data that it had.
+        is_encoded = bool(self.plan.get("error_bound"))
+        modelled = (
+            self.simulation["modelled_cycles_per_quartet"] if is_encoded else self.plan["cycles_per_quartet"]
+        )
+        return self.simulation["cycles_per_quartet"] / modelled - 1
 
     @property
     def resource_source(self) -> str:

@@ -43,6 +43,7 @@ def result_row(point: Point) -> dict[str, Any]:
         "failure": point.failure,
         "contracted": plan.get("contracted"),
         **{name: plan.get("parameters", {}).get(name) for name in ("bra_contractions", "ket_contractions")},
+        **{name: plan.get(name) for name in ("codec", "error_bound")},
     }
 
 

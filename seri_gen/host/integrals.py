@@ -84,7 +84,7 @@ class IntegralWorkload(Workload[Batch, Any]):
             return job
         assert isinstance(job, LaneJob)
         numbers = job.first_index - work.first_index + np.arange(len(job.quartets))
-        return EncodedJob(job, self.plan.error_bound, buffer_bytes, numbers)
+        return EncodedJob(job, self.plan.error_bound, buffer_bytes, numbers, work.first_index)
 
     def took(self, job: Job[Any], part: Any) -> None:
         if isinstance(job, EncodedJob):

@@ -81,6 +81,7 @@ class Workload(ABC, Generic[Work, Result]):
         def draw_work() -> bool:
             for work in itertools.islice(to_come, 1):
                 jobs = list(self.jobs(work, engine.buffer_bytes))
+                assert jobs
                 unfinished.append(_Unfinished(work, len(jobs)))
                 waiting.extend((unfinished[-1], job) for job in jobs)
             return bool(waiting)

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from seri_gen import InputError, make_plan, simulate
+from seri_gen import CheckError, InputError, make_plan, simulate
 from seri_gen.export.verilog import design_verilog
 from seri_gen.host.integrals import integral_workload
 from seri_gen.host.runtime.engine import CardEngine, ModelEngine
+from seri_gen.kernels.streaming.job import StreamingJob
 from seri_gen.sim.card import open_card
 from tests.host.runtime.stand_in import built_export, needs_xrt_headers, xrt  # noqa: F401
 
@@ -32,6 +33,7 @@ def test_the_bound_changes_the_expected_rate_and_not_the_hardware():
         ("plan psps --codec zip", "fixed or pastri"),
         ("plan psps --codec pastri --error-bound 0", "from 1e-14 to 0.01"),
         ("plan psps --codec pastri --error-bound nan", "from 1e-14 to 0.01"),
+        ("plan psps --codec pastri --bits 8", "must be 16 or 24"),
         ("plan psps --codec pastri --interface axis", "interface axis"),
         ("plan psps --codec pastri --arch eric", "does not apply"),
         ("plan dddd --codec pastri --num-eris-ports 2", "need 1 or 3"),
@@ -60,6 +62,21 @@ def test_the_host_goes_on_where_a_buffer_was_full(contracted, monkeypatch):
     monkeypatch.setattr(workload, "stored", lambda job, work, _: stored(job, work, 32))
     with pytest.raises(InputError, match="32 bytes cannot hold one quartet"):
         workload.compute(ModelEngine(1 << 28), works[0])
+
+
+def test_an_overflow_names_its_quartet(monkeypatch):
+    workload, values = integral_workload(make_plan("psps", **DESIGN)), StreamingJob.values
+
+    def overflowing(job):
+        found = values(job)
+        if job.first_index > 1000:
+            found[2, 3 * 5] = job.design.lane.arithmetic.eri.encode(np.inf)
+        return found
+
+    monkeypatch.setattr(StreamingJob, "values", overflowing)
+    work = workload.example(100, 0)._replace(first_index=1000)
+    with pytest.raises(CheckError, match=f"quartet {1005 + workload.quartets_per_job(2048)} overflowed"):
+        workload.compute(ModelEngine(2048), work)
 
 
 @shares_simulator

@@ -91,11 +91,9 @@ def _integers(g: Graph, shape: Geometry) -> dict[str, Node]:
 def corrections(shape: Geometry, format: FloatFormat) -> Function:
     """What the pattern times the scale leaves of each integer."""
     g = Graph(format)
-    outputs, scale, operator = (
-        _integers(g, shape),
-        g.input("scale", IntegerFormat(shape.scale_bits)),
-        Correction(shape.integer_bits, shape.scale_bits),
-    )
+    outputs = _integers(g, shape)
+    scale = g.input("scale", IntegerFormat(shape.scale_bits))
+    operator = Correction(shape.integer_bits, shape.scale_bits)
     for n in range(shape.rows):
         pattern = g.input(f"pattern{n}", operator.result_format)
         outputs[f"correction{n}"] = g.apply(operator, outputs[f"integer{n}"], pattern, scale)

@@ -117,10 +117,8 @@ class Computation:
 
         figures, on_host = self.runner.idle_figures(), None
         if cls in self._card_classes:
-            batches, on_host = (
-                functools.partial(pairs.batches, cls, pairs.in_range(cls)),
-                ~pairs.in_range(cls),
-            )
+            batches = functools.partial(pairs.batches, cls, pairs.in_range(cls))
+            on_host = ~pairs.in_range(cls)
             figures = self.runner.compute(
                 cls, batches, functools.partial(hand_over, from_card), decodes=decodes
             )
@@ -168,12 +166,14 @@ class Computation:
         return noise
 
     def figures(self) -> dict[str, Any]:
-        whole = self._whole
+        whole, bound = self._whole, self.runner.error_bound
+        gain = max(largest_gain(cls.momenta, self.layout.cart) for cls in self.layout.classes)
         on_host, total = sum(self._on_host.values()), sum(whole.values()) or 1
         return {
             "tolerance": self.tolerance,
             "bits": self.runner.bits,
-            "error_bound": self.runner.error_bound,
+            "error_bound": bound,
+            "largest_error_bound": bound and bound * gain,
             "screening": self.screening,
             "host_share": on_host / total,
             "recomputed_share": self._recomputed / total,

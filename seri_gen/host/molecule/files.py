@@ -16,9 +16,29 @@ from seri_gen.host.molecule.integrals import MoleculeIntegrals, compute_molecule
 from seri_gen.host.molecule.request import make_request
 from seri_gen.host.molecule.writing import write_as_encoded, write_recoded
 from seri_gen.host.runtime.card_choice import choose_card
-from seri_gen.plan.options import PASTRI, design_options
+from seri_gen.plan.options import PASTRI, DesignOptions, design_options
 
-DEFAULT_ERROR_BOUND = 1e-10
+#: What the host's codec may add. The card's encoder has a default of its own.
+HOST_ERROR_BOUND = 1e-10
+
+
+def _shared_out(
+    options: DesignOptions,
+    error_bound: float | None,
+    method: str | None,
+    tensor: str | os.PathLike[str] | None,
+) -> tuple[DesignOptions, float, str]:
+    """The bound is the card's if that has an encoder. Returns the options, and the host's settings."""
+    bound = options.error_bound if error_bound is None else error_bound
+    if options.codec == PASTRI:
+        if method not in (None, PASTRI):
+            raise InputError(f"the card codes with {PASTRI}, and the host does not recode that to {method}")
+        return options.replace(error_bound=bound), HOST_ERROR_BOUND, PASTRI
+    if tensor and (bound is not None or method is not None):
+        raise InputError(f"{tensor} would hold the whole tensor, so it takes no error bound and no method")
+    settings = HOST_ERROR_BOUND if bound is None else bound, method or PASTRI
+    check_settings(*settings)
+    return options.replace(error_bound=None), *settings
 
 
 def store_integrals(
@@ -48,15 +68,7 @@ def store_integrals(
     if Path(output).suffix.lower() == ".npz":
         raise InputError(f"the integrals are a tensor or a container: name them .npy or .seri, not {output}")
     chosen = design_options(config, options)
-    error_bound = chosen.error_bound if error_bound is None else error_bound
-    if is_encoded := chosen.codec == PASTRI:
-        if method not in (None, PASTRI):
-            raise InputError(f"the card codes with {PASTRI}, and the host does not recode that to {method}")
-    elif is_tensor and (error_bound is not None or method is not None):
-        raise InputError(f"{output} would hold the whole tensor, so it takes no error bound and no method")
-    chosen = chosen.replace(error_bound=error_bound if is_encoded else None)
-    error_bound, method = DEFAULT_ERROR_BOUND if error_bound is None else error_bound, method or PASTRI
-    check_settings(error_bound, method)
+    chosen, host_bound, method = _shared_out(chosen, error_bound, method, output if is_tensor else None)
     inputs = molecule, basis, config, options.get("device")
     require_distinct(output, [path for path in inputs if isinstance(path, str | os.PathLike)])
     choice = choose_card([engine], xclbin, card, timeout)
@@ -69,10 +81,10 @@ def store_integrals(
             with temporary.open("wb") as file:
                 np.save(file, compute_molecule(computation).tensor())
         elif tolerance is not None:
-            compute_molecule(computation).save(temporary, error_bound, method=method)
+            compute_molecule(computation).save(temporary, host_bound, method=method)
         elif card_bound := computation.runner.error_bound:
             write_as_encoded(computation, temporary, card_bound)
         else:
-            write_recoded(computation, temporary, error_bound, method)
+            write_recoded(computation, temporary, host_bound, method)
         figures = MoleculeIntegrals(computation.layout, computation.blocks, computation).as_dict()
         return figures | {"bytes": temporary.stat().st_size}

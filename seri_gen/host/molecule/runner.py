@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import itertools
+import logging
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -22,6 +23,8 @@ from seri_gen.plan.architecture import architecture_for
 from seri_gen.plan.base import QuartetPlan
 from seri_gen.plan.options import DEFAULT_MHZ, DesignOptions
 from seri_gen.plan.rys.encoding import error_bound_of
+
+_log = logging.getLogger(__name__)
 
 #: At a plan's default, the encoder's errors would lower benzene's MP2 energy by 3e-6 hartree.
 MOLECULE_ERROR_BOUND = 1e-8
@@ -105,6 +108,14 @@ class MoleculeRunner:
         self._plans = {cls: bitstream.plan for cls, bitstream in zip(classes, found, strict=True)}
         self._choices = {cls: bitstream.choice for cls, bitstream in zip(classes, found, strict=True)}
         self.device, self.mhz = found[0].plan.device, min(plan.mhz for plan in self._plans.values())
+        narrow = [str(cls) for cls, plan in self._plans.items() if plan.bits < self.bits]
+        if self.error_bound and narrow:
+            _log.warning(
+                "The exports of %s have the narrow datapath, which errs by about 1e-5 of a quartet's largest "
+                "integral whatever the error bound is. Generate them with --bits %d.",
+                ", ".join(narrow),
+                self.bits,
+            )
         if has_widths:
             self.options = self.options.replace(bits=min(plan.bits for plan in self._plans.values()))
 

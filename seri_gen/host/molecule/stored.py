@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from seri_gen.chem.mole import Mole, import_pyscf, mole_shells
 from seri_gen.chem.orbitals import SLAB_BYTES, to_orbitals
 from seri_gen.chem.quartet_class import any_class
-from seri_gen.chem.spherical import largest_gain
 from seri_gen.chem.symmetry import DistinctQuartets
 from seri_gen.codec.reader import CompressedFile
 from seri_gen.errors import InputError
@@ -103,12 +102,9 @@ class StoredIntegrals:
         except OSError as error:
             raise InputError(f"cannot write a scratch file: {error.strerror or error}; set TMPDIR") from error
 
-    @property
-    def _error_bound(self) -> float:
-        return max(own["error_bound"] for own in self._file.info()["classes"])
-
     def _tell_of_bias(self, orbitals: np.ndarray, energies: np.ndarray, occupied: int) -> None:
         """MP2 squares the integrals, so their errors do not cancel. Large coefficients magnify them."""
+        bound = max(own.get("coded_error_bound", own["error_bound"]) for own in self._file.info()["classes"])
         norms = (orbitals**2).sum(axis=0)
         gains = np.outer(norms[:occupied], norms[occupied:])
         gaps = np.abs(energies[occupied:] - energies[:occupied, None])
@@ -117,12 +113,12 @@ class StoredIntegrals:
             for gain, gap in zip(gains, gaps, strict=True)
         )
         # An error is even over its bound, and symmetry puts it into the tensor more than once.
-        if (bias := 2 * total * self._error_bound**2 / 3) > _MOST_BIAS:
+        if (bias := 2 * total * bound**2 / 3) > _MOST_BIAS:
             _log.warning(
                 "The error bound of %s, %g, may lower this MP2 energy by %.0e hartree. That falls with the "
                 "square of the bound, so store the integrals with a finer one.",
                 self._path,
-                self._error_bound,
+                bound,
                 bias,
             )
 
@@ -133,7 +129,8 @@ class StoredIntegrals:
             layout.momenta
         ) or mol.nao_nr() != layout.functions:
             raise InputError(f"{self._path} has other shells than this molecule's basis")
-        bound, locations = self._error_bound, mol.ao_loc_nr()
+        bounds = {own["class"]: own["error_bound"] for own in self._file.info()["classes"]}
+        locations = mol.ao_loc_nr()
         owners = np.searchsorted(locations, layout.starts[:-1], "right") - 1
         for pair in itertools.product(range(len(owners)), {0, len(owners) - 1}):
             a, c = sorted(pair, key=lambda shell: (layout.momenta[shell], shell), reverse=True)
@@ -147,7 +144,7 @@ class StoredIntegrals:
                 layout.starts[[a, c]] - locations[owners[[a, c]]],
             )
             exact = mol.intor_by_shell("int2e", owners[[a, a, c, c]].tolist())
-            allowed = bound * largest_gain(cls.momenta, layout.cart) + _SAME_SHARE * np.abs(exact).max()
+            allowed = bounds[str(cls)] + _SAME_SHARE * np.abs(exact).max()
             if abs(found[0, 0, 0, 0] - exact[i, i, k, k]) > allowed:
                 raise InputError(f"{self._path} is of another geometry or basis than this molecule")
 

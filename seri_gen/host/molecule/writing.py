@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -42,20 +43,29 @@ def write_as_encoded(computation: Computation, output: Path, error_bound: float)
 def write_recoded(computation: Computation, output: Path, error_bound: float, method: str) -> None:
     """Batches do not come in the container's order, so each class passes through a scratch file."""
     layout, sources = computation.layout, []
-    folder = output.parent if output.is_file() else None
+    folder = output.parent if output.is_file() else Path(tempfile.gettempdir())
+    size = 8 * max(math.prod(layout.shape(cls)) for cls in layout.classes)
+    free = shutil.disk_usage(folder).free
+    if size > free:
+        raise InputError(
+            f"the integrals of {layout.functions:,} basis functions need a scratch file of "
+            f"{size / 1e9:,.1f} GB in {folder}, which has {free / 1e9:,.1f} GB free: "
+            "choose a smaller basis, or --codec pastri"
+        )
     for cls in layout.classes:
         count, a, b, c, d = layout.shape(cls)
         sources.append(Blocks(cls, (a, b, c, d), count, partial(_in_order, computation, cls, folder)))
     write_molecule(output, layout.momenta, sources, error_bound, method)
 
 
-def _in_order(
-    computation: Computation, cls: QuartetClass, folder: Path | None, step: int
-) -> Iterator[np.ndarray]:
+def _in_order(computation: Computation, cls: QuartetClass, folder: Path, step: int) -> Iterator[np.ndarray]:
     shape = computation.layout.shape(cls)
     size, block_bytes = 8 * math.prod(shape), 8 * math.prod(shape[1:])
     with tempfile.TemporaryFile(dir=folder) as scratch:
-        _reserve(scratch.fileno(), size, cls)
+        # A map of a file for which the disk has no room would end the process without a word.
+        if hasattr(os, "posix_fallocate"):
+            os.posix_fallocate(scratch.fileno(), 0, size)
+        scratch.truncate(size)
 
         def take(quartets: ContractedQuartets, eris: np.ndarray) -> None:
             # A new map for each batch, since its pages count as this process's memory until it is dropped.
@@ -67,16 +77,3 @@ def _in_order(
         scratch.seek(0)
         while piece := scratch.read(step * block_bytes):
             yield np.frombuffer(piece)
-
-
-def _reserve(descriptor: int, size: int, cls: QuartetClass) -> None:
-    """A map of a file for which the disk has no room would end the process without a word."""
-    try:
-        if hasattr(os, "posix_fallocate"):
-            os.posix_fallocate(descriptor, 0, size)
-        os.truncate(descriptor, size)
-    except OSError as error:
-        raise InputError(
-            f"cannot make a scratch file of {size / 1e9:,.1f} GB for {cls} beside the output: "
-            f"{error.strerror or error}. With --codec pastri none is needed"
-        ) from error

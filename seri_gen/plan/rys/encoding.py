@@ -11,9 +11,10 @@ import numpy as np
 from seri_gen.codec.lines import EXPONENT_BITS, Geometry
 from seri_gen.errors import InputError
 from seri_gen.kernels.memory.ports import Ports
-from seri_gen.kernels.rys.lane import Lane
+from seri_gen.kernels.rys.lane import MAX_BITS, Lane
 from seri_gen.kernels.rys.pastri.formats import DEFAULT_ERROR_BOUND, geometry, window_bits
 from seri_gen.plan.options import PASTRI, DesignOptions
+from seri_gen.plan.rys.arithmetic import DEFAULT_BITS
 from seri_gen.plan.rys.ports import PLAIN_WORD_BITS, WORD_BITS
 
 ERROR_BOUNDS = 1e-14, 1e-2
@@ -47,6 +48,11 @@ class Rate(NamedTuple):
 def error_bound_of(options: DesignOptions, default: float = DEFAULT_ERROR_BOUND) -> float | None:
     """None for a design without the encoder."""
     if options.codec == PASTRI:
+        if options.bits not in (None, DEFAULT_BITS, MAX_BITS):
+            raise InputError(
+                f"bits is {options.bits}; with the codec {PASTRI} it only chooses the datapath, "
+                f"and must be {DEFAULT_BITS} or {MAX_BITS}"
+            )
         return options.error_bound or default
     if options.error_bound:
         raise InputError(
@@ -104,10 +110,8 @@ def encoded_ports(lane: Lane, lanes: int, channel_bits: float, count: int | None
             f"num_eris_ports is {count}; the encoder's lines of {shape.line_bits} bits need "
             f"{' or '.join(map(str, counts))}"
         )
-    needed, choices = (
-        lanes * written_bits(lane, typical_rate(shape, DEFAULT_ERROR_BOUND)) / lane.period_cycles,
-        list[Ports](),
-    )
+    needed = lanes * written_bits(lane, typical_rate(shape, DEFAULT_ERROR_BOUND)) / lane.period_cycles
+    choices = list[Ports]()
     carried = 0.0
     for ports, bits in itertools.product([count] if count else counts, words):
         if (

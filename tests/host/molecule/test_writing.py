@@ -1,8 +1,10 @@
 """A molecule's container is written while it is computed, with the card's own bytes if it has an encoder."""
 
 import dataclasses
+import shutil
 import zlib
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -55,16 +57,29 @@ def test_the_file_has_the_cards_bytes_and_every_integral(tmp_path, monkeypatch, 
 @pytest.mark.parametrize("cart", [False, True])
 def test_reading_turns_cartesian_blocks_into_the_molecules_functions(tmp_path, cart):
     mol = gto.M(atom="H 0 0 0; H 0.2 0.3 0.8", basis={"H": [[0, [1, 1]], [2, [0.9, 1]]]}, cart=cart)
-    store_integrals(
-        mol, None, path := tmp_path / "h2.seri", engine="reference", codec="pastri", error_bound=1e-12
+    figures = store_integrals(
+        mol, None, path := tmp_path / "h2.seri", engine="reference", codec="pastri", error_bound=1e-7
     )
-    assert np.abs(load_integrals(path).tensor() - mol.intor("int2e")).max() < 1e-10
+    error = np.abs(load_integrals(path).tensor() - mol.intor("int2e")).max()
+    with CompressedFile(path) as file:
+        widest = file.info()["classes"][-1]
+    assert (
+        widest["coded_error_bound"] == 1e-7 < error <= widest["error_bound"] == figures["largest_error_bound"]
+    )
 
 
 def test_without_an_encoder_the_file_is_that_of_integrals_in_memory(tmp_path, small_batches):
     store_integrals(CHAIN, None, tmp_path / "streamed.seri", engine="reference")
     molecule_integrals(CHAIN, engine="reference").save(tmp_path / "held.seri", 1e-10)
     assert (tmp_path / "streamed.seri").read_bytes() == (tmp_path / "held.seri").read_bytes()
+
+
+def test_a_scratch_file_that_cannot_fit_is_refused_before_the_work(tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
+    monkeypatch.setattr(MoleculeRunner, "idle_figures", None)
+    with pytest.raises(InputError, match="need a scratch file"):
+        store_integrals(CHAIN, None, tmp_path / "chain.seri", engine="reference")
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("codec", ["fixed", "pastri"])
