@@ -3,7 +3,7 @@
     python benchmarks/encoder.py FOLDER [PART...]
 
 FOLDER has vitamin_c.xyz and water10.xyz. The parts are classes, small, vitamin, memory and synth. Without
-any, all but the last are run. vitamin takes half an hour, and synth two hours.
+any, all but the last are run. They take an hour, and synth two more.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from figures import Figure, markdown, report, run_seri_gen
+from figures import Figure, markdown, report, run_python, run_seri_gen
 from pyscf import gto
 
 from seri_gen import load_integrals, make_plan, store_integrals, synth
@@ -45,6 +45,11 @@ SMALL = {
     "Methane": "C 0 0 0; H 0.63 0.63 0.63; H -0.63 -0.63 0.63; H -0.63 0.63 -0.63; H 0.63 -0.63 -0.63",
 }
 _VALUES_AT_ONCE = 1 << 20
+_TRANSFORM = """
+import sys, numpy, seri_gen
+with seri_gen.load_integrals(sys.argv[1], lazy=True) as stored:
+    stored.to_orbitals(numpy.ones((stored.as_dict()["functions"], 16)))
+"""
 
 
 def classes(folder: Path) -> Iterator[Figure]:
@@ -171,11 +176,11 @@ def memory(folder: Path) -> Iterator[Figure]:
             for count in (1, 5, 9):
                 molecule.write_text("\n".join([str(3 * count), "", *atoms[: 3 * count]]))
                 flags = "--basis", "def2-SVP", "--engine", "model", "--screening", "0", "--codec", codec
-                peaks.append(run_seri_gen("integrals", str(molecule), *flags, "-o", output)[1])
-            yield Figure(f"integrals --codec {codec}: MB for five waters", peaks[1])
-            yield Figure(
-                f"integrals --codec {codec}: memory for nine, over that", peaks[2] / peaks[1], highest=1.5
-            )
+                _, writing = run_seri_gen("integrals", str(molecule), *flags, "-o", output)
+                peaks.append((writing, run_python("-c", _TRANSFORM, output)[1]))
+            for what, five, nine in zip(("writing", "to_orbitals"), *peaks[1:], strict=True):
+                yield Figure(f"{codec}, {what}: MB for five waters", five)
+                yield Figure(f"{codec}, {what}: memory for nine, over that", nine / five, highest=1.5)
 
 
 PARTS = {"classes": classes, "small": small, "vitamin": vitamin, "memory": memory, "synth": synthesised}

@@ -31,17 +31,21 @@ def report(figures: Iterable[Figure]) -> int:
 
 
 def run_seri_gen(*arguments: str) -> tuple[float, float]:
+    return run_python("-m", "seri_gen", *arguments, "--quiet")
+
+
+def run_python(*arguments: str) -> tuple[float, float]:
     """Seconds, and the megabytes of its largest process."""
     # A process starts with its parent's peak, so a small one stands between.
     launcher = (
         "import os, sys; _, status, usage = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)"
     )
     launcher += "; print(status, usage.ru_maxrss)"
-    command = [sys.executable, "-S", "-c", launcher, sys.executable, "-m", "seri_gen", *arguments, "--quiet"]
+    command = [sys.executable, "-S", "-c", launcher, sys.executable, *arguments]
     start = time.perf_counter()
     *_, status, kibibytes = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.split()
     if int(status):
-        sys.exit(f"seri-gen {' '.join(arguments)} failed")
+        sys.exit(f"python {' '.join(arguments)} failed")
     return time.perf_counter() - start, int(kibibytes) * 1024 / 1e6
 
 

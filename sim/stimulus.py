@@ -125,7 +125,9 @@ def top_jobs(design: Design, seed: int) -> dict[str, list[Run]]:
         if not names:
             return run
         # A design that is told what to do by what it reads cannot be counted on to finish without it.
-        reset_after = None if design.group_bits or (is_write and not masters[0].is_updated) else "error"
+        # Nor can the length of a counted output be told.
+        is_steady = design.group_bits and not writers[0].is_counted
+        reset_after = None if is_steady or (is_write and not masters[0].is_updated) else "error"
         name = str(rng.choice(names))
         return replace(run, faulty_master=name, reset_after=reset_after)  # type: ignore[arg-type]
 

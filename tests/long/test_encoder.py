@@ -6,9 +6,10 @@ import pytest
 from pyscf import fci, gto, mcscf
 from pyscf.tools import fcidump
 
-from seri_gen import load_integrals, make_plan, simulate, store_integrals, verify
+from seri_gen import generate, load_integrals, make_plan, molecule_quartets, simulate, store_integrals, verify
 from seri_gen.chem.quartet_class import CANONICAL_CLASSES
 from seri_gen.host.integrals import integral_workload
+from tests.export.exported import make
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -40,6 +41,30 @@ def test_benzenes_mp2_and_fcidump_from_the_cards_bytes(tmp_path):
 )
 def test_every_bench(name, options):
     assert verify(make_plan(name, codec="pastri", inp_par=1, **options)).passed
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("ssss", {"contracted": True}), ("dpss", {"num_eris_ports": 2}), ("dsps", {})],
+    ids=str,
+)
+def test_an_export_passes_its_lint_and_its_testbench(tmp_path, name, options):
+    generate(make_plan(name, codec="pastri", inp_par=1, lanes=2, **options), tmp_path / name)
+    for target in ("lint", "testbench"):
+        result = make(tmp_path / name, target)
+        assert result.returncode == 0, result.stdout
+
+
+@pytest.mark.parametrize("name", ["psss", "dpps", "ddds"])
+def test_the_projection_of_a_contracted_design(name):
+    plan = make_plan(
+        name, contracted=True, codec="pastri", bits=24, bra_contractions=1, ket_contractions=1
+    ).single()
+    reading = {"basis": "def2-SVP", "contracted": True, "max_quartets": 30_000 // plan.quartet_class.ket_size}
+    figures = simulate(plan, molecule_quartets(name, CASES / "benzene.xyz", **reading)).as_dict()
+    share = figures["cycles"] / figures["projected_cycles"]
+    print(f"\n{name}: {figures['bits_per_integral']:.1f} bits, {share:.2f} of the projected cycles")
+    assert figures["passed"] and 0.9 < share < 1.2
 
 
 @pytest.mark.parametrize("cls", CANONICAL_CLASSES, ids=lambda cls: cls.name)
