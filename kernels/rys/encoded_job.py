@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seri_gen.chem.integrals import Integrals
+from seri_gen.chem.quartet_class import QuartetClass
 from seri_gen.codec.lines import Indices, Lines
 from seri_gen.errors import CheckError, InputError
 from seri_gen.kernels.arith.formats import Bits
@@ -35,8 +36,9 @@ class Written(NamedTuple):
     """What one copy has written."""
 
     lines: Lines
-    #: For each block, its quartet of the work, or −1 if it fills up a group or found no room.
+    #: The quartets of the work that are whole in it, and the block of each. Equal ones may share a block.
     quartets: Indices
+    blocks: Indices
     #: The words that each of its ports had to write, whether or not they found room.
     needed_words: int
 
@@ -48,24 +50,33 @@ class Written(NamedTuple):
     @property
     def bits_per_integral(self) -> float:
         (ports, _, word_bytes), shape = self.lines.words.shape, self.lines.geometry
-        return (
-            8
-            * ports
-            * self.needed_words
-            * word_bytes
-            / max(1, len(self.quartets) * shape.rows * shape.columns)
-        )
+        integrals = self.lines.groups * self.lines.lanes * shape.rows * shape.columns
+        return 8 * ports * self.needed_words * word_bytes / max(1, integrals)
 
+    @property
+    def quartet_of_block(self) -> Indices:
+        """It is −1 for a block that fills up a group, or found no room."""
+        quartets = np.full(self.lines.groups * self.lines.lanes, -1)
+        quartets[self.blocks] = self.quartets
+        return quartets
 
-def decode_written(parts: Sequence[Written], shape: Sequence[int]) -> Integrals:
-    """Between them, `parts` hold each quartet of some work once."""
-    count = sum(int((part.quartets >= 0).sum()) for part in parts)
-    eris, epsilon = np.empty((count, *shape)), np.empty(count)
-    for lines, quartets, _ in parts:
-        if not lines.decode(quartets, eris.reshape(count, lines.geometry.rows, lines.geometry.columns)):
+    def decode_into(self, eris: np.ndarray) -> None:
+        """`eris` is `[quartet of the work][ab][cd]`."""
+        destinations = self.quartet_of_block
+        if not self.lines.decode(destinations, eris):
             raise CheckError("the card has written a malformed block")
-        epsilon[quartets[quartets >= 0]] = lines.step
-    return Integrals(eris, epsilon)
+        is_twin = destinations[self.blocks] != self.quartets
+        eris[self.quartets[is_twin]] = eris[destinations[self.blocks[is_twin]]]
+
+
+def decode_written(parts: Sequence[Written], cls: QuartetClass) -> Integrals:
+    """Between them, `parts` hold each quartet of some work once."""
+    count = sum(len(part.quartets) for part in parts)
+    eris, epsilon = np.empty((count, cls.bra_size, cls.ket_size)), np.empty(count)
+    for part in parts:
+        part.decode_into(eris)
+        epsilon[part.quartets] = part.lines.step
+    return Integrals(eris.reshape(count, *cls.shape), epsilon)
 
 
 class EncodedJob(Job[list[Written]]):
@@ -96,13 +107,8 @@ class EncodedJob(Job[list[Written]]):
         shape, design = self._shape, self.design
         bits = int(self.lanes.blocks.max()) * shape.columns * shape.longest_column_bits
         lines = design.lanes * ceil_div(bits, shape.row_bits)
-        return max(
-            1,
-            min(
-                1 + lines * shape.line_bits // design.outputs.line_bits,
-                self._buffer_bytes // self._word_bytes,
-            ),
-        )
+        worst = lines * shape.line_bits // design.outputs.line_bits
+        return min(1 + worst, max(1, self._buffer_bytes // self._word_bytes))
 
     def launch(self) -> Launch:
         design, launch = self.design, self.lanes.launch()
@@ -177,26 +183,25 @@ class EncodedJob(Job[list[Written]]):
             yield Lines(self._shape, design.lanes, groups, step, self.lanes.unit, words), stored_count(own[0])
 
     def decode(self, results: Bits) -> list[Written]:
-        sizes = self.lanes.blocks * self.design.lanes
-        numbers, written = np.full(sizes.sum(), -1), []
-        numbers[self.lanes.block_of_quartet] = self._numbers
-        for own, (lines, needed) in zip(
-            np.split(numbers, np.cumsum(sizes)[:-1]), self._lines(results), strict=True
-        ):
+        blocks, written = self.lanes.block_of_quartet, []
+        for lines, needed in self._lines(results):
             is_whole, overflow = lines.survey()
             if overflow is not None:
-                which = f"quartet {self._first_index + own[overflow]}" if own[overflow] >= 0 else "a quartet"
+                numbers = self._first_index + self._numbers[blocks == overflow]
+                which = f"quartet {numbers[0]}" if len(numbers) else "a quartet"
                 raise CheckError(f"{which} overflowed the accelerator's number format")
             if needed < self._room and not is_whole.all():
                 raise CheckError("the card has written a malformed block")
-            written.append(Written(lines, np.where(is_whole, own, -1), needed))
+            own = np.flatnonzero((blocks >= 0) & (blocks < len(is_whole)))
+            own = own[is_whole[blocks[own]]]
+            written.append(Written(lines, self._numbers[own], blocks[own], needed))
+            blocks = blocks - len(is_whole)
         return written
 
     def rest(self, result: list[Written]) -> EncodedJob | None:
         if all(part.needed_words < self._room for part in result):
             return None
-        stored = np.concatenate([part.quartets for part in result])
-        missing = np.flatnonzero(stored[self.lanes.block_of_quartet] < 0)
+        missing = np.flatnonzero(~np.isin(self._numbers, np.concatenate([part.quartets for part in result])))
         if len(missing) == len(self._numbers):
             raise InputError(f"a buffer of {self._buffer_bytes} bytes cannot hold one quartet for each lane")
         if not len(missing):

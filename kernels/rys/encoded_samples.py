@@ -41,8 +41,8 @@ def _shortfall(job: EncodedJob, judge: Judge, results: Bits) -> str | None:
     lane, parts = job.design.lane, job.decode(results)
     own = as_blocks(lane, job.lanes.values())[job.lanes.block_of_quartet] * job.lanes.unit
     decoded = np.full(own.shape, np.nan)
-    for lines, quartets, _ in parts:
-        lines.decode(quartets, decoded)
+    for part in parts:
+        part.decode_into(decoded)
     stored = np.flatnonzero(~np.isnan(decoded[:, 0, 0]))
     if len(stored) < len(own) and not job.rest(parts):
         return "some quartets were neither stored nor left for another launch"

@@ -95,7 +95,7 @@ class IntegralWorkload(Workload[Batch, Any]):
         if self.plan.error_bound is None:
             eris, epsilon = Integrals.joined(parts)
         else:
-            eris, epsilon = decode_written([*itertools.chain(*parts)], work.quartet_class.canonical.shape)
+            eris, epsilon = decode_written([*itertools.chain(*parts)], work.quartet_class.canonical)
         return Integrals(work.quartet_class.from_canonical(eris), epsilon)
 
     def shortfall(self, work: Batch, result: Integrals) -> str | None:

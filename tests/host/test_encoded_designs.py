@@ -1,11 +1,14 @@
 """Designs with PaSTRI, from their plans to the host that drives them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from seri_gen import CheckError, InputError, make_plan, simulate
+from seri_gen.chem.pairs import contracted_reference
 from seri_gen.export.verilog import design_verilog
-from seri_gen.host.integrals import integral_workload
+from seri_gen.host.integrals import Batch, integral_workload
 from seri_gen.host.runtime.engine import CardEngine, ModelEngine
 from seri_gen.kernels.streaming.job import StreamingJob
 from seri_gen.sim.card import open_card
@@ -62,6 +65,15 @@ def test_the_host_goes_on_where_a_buffer_was_full(contracted, monkeypatch):
     monkeypatch.setattr(workload, "stored", lambda job, work, _: stored(job, work, 32))
     with pytest.raises(InputError, match="32 bytes cannot hold one quartet"):
         workload.compute(ModelEngine(1 << 28), works[0])
+
+
+def test_a_contracted_quartet_may_be_asked_for_twice():
+    workload = integral_workload(make_plan("ppss", contracted=True, **DESIGN))
+    paired = workload.example(5, 0).quartets.paired(workload.most_members)
+    work = Batch(paired.quartet_class, replace(paired, members=paired.members[[0, 1, 0, 2, 1]]))
+    eris, exact = workload.compute(ModelEngine(1 << 28), work).eris, contracted_reference(work.quartets)[0]
+    np.testing.assert_allclose(eris, exact, rtol=0, atol=1e-7 + 1e-4 * np.abs(exact).max())
+    assert np.array_equal(eris[[0, 1]], eris[[2, 4]]) and eris[[0, 1]].any()
 
 
 def test_an_overflow_names_its_quartet(monkeypatch):

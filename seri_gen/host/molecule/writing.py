@@ -30,7 +30,7 @@ def write_as_encoded(computation: Computation, output: Path, error_bound: float)
         def from_card(quartets: ContractedQuartets, written: list[Written]) -> None:
             places = Places.of(quartets)
             for part in written:
-                writer.add_lines(quartets.quartet_class, part.lines, part.quartets, places)
+                writer.add_lines(quartets.quartet_class, part.lines, part.quartet_of_block, places)
 
         def from_host(quartets: ContractedQuartets, eris: np.ndarray) -> None:
             writer.add_integrals(quartets.quartet_class, eris, Places.of(quartets))

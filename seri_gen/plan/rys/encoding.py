@@ -19,19 +19,9 @@ from seri_gen.plan.rys.ports import PLAIN_WORD_BITS, WORD_BITS
 
 ERROR_BOUNDS = 1e-14, 1e-2
 
-#: The share of vitamin C's blocks in def2-TZVP whose largest integral is above each power of ten.
-_SHARE_ABOVE = {
-    -13: 1.0,
-    -11: 0.91,
-    -9: 0.78,
-    -7: 0.64,
-    -5: 0.44,
-    -4: 0.33,
-    -3: 0.18,
-    -2: 0.05,
-    -1: 0.005,
-    0: 0.0,
-}
+#: The share of vitamin C's integrals in def2-TZVP whose block's largest is above each power of ten.
+_POWERS = range(-13, 1)
+_SHARES_ABOVE = 1.0, 0.96, 0.91, 0.85, 0.78, 0.71, 0.64, 0.55, 0.44, 0.33, 0.20, 0.076, 0.005, 0.0
 #: There a column's corrections are about so many bits narrower than the pattern.
 _CORRECTION_GAIN_BITS = 5
 
@@ -67,9 +57,7 @@ def typical_rate(shape: Geometry, error_bound: float) -> Rate:
 
     def wider_than(bits: int) -> float:
         """The share of blocks whose integers are."""
-        return float(
-            np.interp(np.log10(error_bound * 2**bits), list(_SHARE_ABOVE), list(_SHARE_ABOVE.values()))
-        )
+        return float(np.interp(np.log10(error_bound * 2**bits), _POWERS, _SHARES_ABOVE))
 
     short, long = shape.depth(shape.short_header_bits), shape.depth(shape.long_header_bits)
     gain = _CORRECTION_GAIN_BITS if shape.columns > 1 else 0
