@@ -67,7 +67,7 @@ def classes(folder: Path) -> Iterator[Figure]:
             what = f"{name}, datapath for {bits} bits"
             yield Figure(f"{what}: classes that fit", sum(plan["fits"] for plan in encoded), len(encoded))
             yield Figure(f"{what}: ERIs per cycle", after)
-            yield Figure(f"{what}: loss in %", 100 * (1 - after / before), highest=15)
+            yield Figure(f"{what}: in % of those without", 100 * after / before, 85)
 
 
 def synthesised(folder: Path) -> Iterator[Figure]:
