@@ -30,7 +30,7 @@ _CHUNK = struct.Struct("<III")
 #: In version 4, a section goes on with its blocks, and a chunk with its first place and how many it spans.
 _PLACES, _SPAN = struct.Struct("<Q"), struct.Struct("<QQ")
 #: The integrals of one class of some 3,000 functions.
-_MOST_PLACED_VALUES = 1 << 42
+MOST_PLACED_VALUES = 1 << 42
 #: The directory's bytes, the CRC-32 of header and directory, and the magic again.
 _TRAILER = struct.Struct("<QI8s")
 #: Enough for 5 TB of integrals.
@@ -120,7 +120,7 @@ def _parse(source: Source, directory: bytes, highest: int, *, is_placed: bool) -
             source.refuse(f"it claims blocks of {section.shape} at a bound of {error_bound:g}")
         if is_placed:
             (places,), at = _PLACES.unpack_from(directory, at), at + _PLACES.size
-            if not 1 <= places * section.block_size <= _MOST_PLACED_VALUES:
+            if not 1 <= places * section.block_size <= MOST_PLACED_VALUES:
                 source.refuse(f"it claims {places:,} blocks of {section.quartet_class}")
             section = dataclasses.replace(section, places=places)
         chunks = []

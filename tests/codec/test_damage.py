@@ -162,5 +162,5 @@ def test_a_small_file_of_endless_zeros_is_not_unpacked(tmp_path):
 def test_a_later_version_asks_for_an_upgrade():
     data = bytearray(compress(ERIS, 1e-10))
     data[len(container.MAGIC)] = container.FORMAT_VERSION + 1
-    with pytest.raises(InputError, match=r"version 4.*upgrade"):
+    with pytest.raises(InputError, match=r"version 5.*upgrade"):
         decompress(data)

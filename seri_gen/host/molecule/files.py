@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from seri_gen.errors import InputError
 from seri_gen.files import atomic_path, require_distinct
 from seri_gen.host.molecule.integrals import MoleculeIntegrals, compute_molecule, prepare_molecule
 from seri_gen.host.molecule.request import make_request
-from seri_gen.host.molecule.writing import write_as_encoded, write_recoded
+from seri_gen.host.molecule.writing import require_file_room, write_as_encoded, write_recoded
 from seri_gen.host.runtime.card_choice import choose_card
 from seri_gen.plan.options import PASTRI, DesignOptions, design_options
 
@@ -74,8 +75,11 @@ def store_integrals(
     choice = choose_card([engine], xclbin, card, timeout)
     request = make_request(engine, choice, screening, tolerance, chosen)
     reading: dict[str, Any] = {"cart": cart, "unit": unit, "drop_high_shells": drop_high_shells}
-    aosym = "s1" if is_tensor else None
-    computation = prepare_molecule(molecule, basis, request, aosym, is_held=is_tensor, **reading)
+    if not is_tensor:
+        reading["require_file_room"] = partial(
+            require_file_room, Path(output), is_encoded=chosen.codec == PASTRI
+        )
+    computation = prepare_molecule(molecule, basis, request, "s1" if is_tensor else None, **reading)
     with atomic_path(output) as temporary:
         if is_tensor:
             with temporary.open("wb") as file:

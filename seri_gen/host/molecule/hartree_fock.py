@@ -157,6 +157,9 @@ def _direct_scf(
         "reconfiguration_seconds": reconfiguration_seconds,
         "projected_seconds_with_reconfiguration": seconds and seconds + reconfiguration_seconds,
     }
+    # No integral leaves the overlay.
+    figures |= dict.fromkeys(("error_bound", "largest_error_bound", "card_integrals"))
+    figures |= dict.fromkeys(("projected_seconds_with_pcie", "delivered_integrals_per_second"))
     result = _judged(judge, method, ours, theirs, figures)
     if with_gradient and not result.failure:
         error = np.abs(np.subtract(figures["gradient"], figures["reference_gradient"])).max()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, overload
@@ -105,12 +105,9 @@ def require_room(layout: DistinctQuartets, aosym: str | None) -> None:
     require_memory(needed, f"the integrals of {layout.functions:,} basis functions", "choose a smaller basis")
 
 
-def _layout(
-    shells: Sequence[Shell], cart: bool, aosym: str | None, *, is_held: bool = True
-) -> DistinctQuartets:
+def _layout(shells: Sequence[Shell], cart: bool, aosym: str | None) -> DistinctQuartets:
     layout = DistinctQuartets([shell.momentum for shell in shells], cart)
-    if is_held:
-        require_room(layout, aosym)
+    require_room(layout, aosym)
     return layout
 
 
@@ -132,15 +129,18 @@ def prepare_molecule(
     cart: bool | None,
     unit: str | None,
     drop_high_shells: bool,
-    is_held: bool = True,
+    require_file_room: Callable[[DistinctQuartets], None] | None = None,
 ) -> Computation:
     """For a file or a `Mole`. Only a tolerance needs PySCF, for the overlap and a guess of the density.
 
-    Unless the result `is_held`, or there is a tolerance, it need not fit in memory.
+    Integrals that go straight to a file need not fit in memory, and `require_file_room` checks instead.
     """
     if request.tolerance is None:
         shells, cart = read_shells(molecule, basis, cart, unit, drop_high_shells)
-        return Computation(shells, _layout(shells, cart, aosym, is_held=is_held), request)
+        if require_file_room is None:
+            return Computation(shells, _layout(shells, cart, aosym), request)
+        require_file_room(layout := DistinctQuartets([shell.momentum for shell in shells], cart))
+        return Computation(shells, layout, request)
     if not is_mole(molecule):
         mole = read_mole(molecule, basis, unit, cart=cart, drop_high_shells=drop_high_shells)
     else:

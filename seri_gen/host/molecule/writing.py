@@ -14,12 +14,33 @@ import numpy as np
 
 from seri_gen.chem.pairs import ContractedQuartets
 from seri_gen.chem.quartet_class import QuartetClass
-from seri_gen.chem.symmetry import Places, put_blocks
+from seri_gen.chem.symmetry import DistinctQuartets, Places, put_blocks
 from seri_gen.codec.array_files import Blocks
+from seri_gen.codec.container import MOST_PLACED_VALUES
 from seri_gen.codec.writer import PlacedWriter, write_molecule
 from seri_gen.errors import InputError
 from seri_gen.host.molecule.computation import Computation
 from seri_gen.kernels.rys.encoded_job import Written
+
+
+def _scratch_folder(output: Path) -> Path:
+    """Beside the output, unless that is a pipe or a device."""
+    return (
+        Path(tempfile.gettempdir()) if output.exists() and not output.is_file() else output.resolve().parent
+    )
+
+
+def require_file_room(output: Path, layout: DistinctQuartets, *, is_encoded: bool) -> None:
+    largest = max(math.prod(layout.shape(cls)) for cls in layout.classes)
+    subject = f"the integrals of {layout.functions:,} basis functions"
+    if is_encoded and largest > MOST_PLACED_VALUES:
+        raise InputError(f"{subject} are more than one file holds: choose a smaller basis")
+    folder = _scratch_folder(output)
+    if not is_encoded and folder.is_dir() and 8 * largest > (free := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"{subject} take a scratch file of {8 * largest / 1e9:,.1f} GB, and this machine has "
+            f"{free / 1e9:,.1f} GB free in {folder}: choose a smaller basis, or --codec pastri"
+        )
 
 
 def write_as_encoded(computation: Computation, output: Path, error_bound: float) -> None:
@@ -43,15 +64,7 @@ def write_as_encoded(computation: Computation, output: Path, error_bound: float)
 def write_recoded(computation: Computation, output: Path, error_bound: float, method: str) -> None:
     """Batches do not come in the container's order, so each class passes through a scratch file."""
     layout, sources = computation.layout, []
-    folder = output.parent if output.is_file() else Path(tempfile.gettempdir())
-    size = 8 * max(math.prod(layout.shape(cls)) for cls in layout.classes)
-    free = shutil.disk_usage(folder).free
-    if size > free:
-        raise InputError(
-            f"the integrals of {layout.functions:,} basis functions need a scratch file of "
-            f"{size / 1e9:,.1f} GB in {folder}, which has {free / 1e9:,.1f} GB free: "
-            "choose a smaller basis, or --codec pastri"
-        )
+    folder = _scratch_folder(output)
     for cls in layout.classes:
         count, a, b, c, d = layout.shape(cls)
         sources.append(Blocks(cls, (a, b, c, d), count, partial(_in_order, computation, cls, folder)))

@@ -1,10 +1,8 @@
 """A molecule's container is written while it is computed, with the card's own bytes if it has an encoder."""
 
 import dataclasses
-import shutil
 import zlib
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -74,11 +72,11 @@ def test_without_an_encoder_the_file_is_that_of_integrals_in_memory(tmp_path, sm
     assert (tmp_path / "streamed.seri").read_bytes() == (tmp_path / "held.seri").read_bytes()
 
 
-def test_a_scratch_file_that_cannot_fit_is_refused_before_the_work(tmp_path, monkeypatch):
-    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
-    monkeypatch.setattr(MoleculeRunner, "idle_figures", None)
-    with pytest.raises(InputError, match="need a scratch file"):
-        store_integrals(CHAIN, None, tmp_path / "chain.seri", engine="reference")
+def test_more_than_a_file_holds_is_refused_before_any_work(tmp_path, monkeypatch):
+    monkeypatch.setattr(molecule_pairs, "shell_pairs", None)
+    cube = gto.M(atom=[("C", 1.5 * np.array(place)) for place in np.ndindex(6, 6, 6)], basis="cc-pVTZ")
+    with pytest.raises(InputError, match="6,480 basis functions are more than one file holds"):
+        store_integrals(cube, None, tmp_path / "cube.seri", **CARD)
     assert not list(tmp_path.iterdir())
 
 
