@@ -263,6 +263,13 @@ def hard_ram(width: int, depth: int, *, prefers_ultra: bool) -> Ram:
     return UltraRam(width, depth) if is_ultra else Ram(width, depth, in_block_ram=True)
 
 
+def buffer_ram(width: int, depth: int, block_ram_depth: int, *, prefers_ultra: bool) -> Ram:
+    """In LUTs, unless its depth reaches `block_ram_depth`."""
+    if depth < block_ram_depth:
+        return Ram(width, depth, in_block_ram=False)
+    return hard_ram(width, depth, prefers_ultra=prefers_ultra)
+
+
 class RamDelay(Block):
     """A `Delay` as a ring in block RAM or UltraRAM, which saves a LUT for each bit. `o` is a register."""
 

@@ -10,7 +10,7 @@ from amaranth.lib import stream
 from amaranth.utils import ceil_log2
 
 from seri_gen.kernels.blocks.block import Block, Detail
-from seri_gen.kernels.blocks.cells import Ram, hard_ram
+from seri_gen.kernels.blocks.cells import buffer_ram
 from seri_gen.kernels.blocks.counters import counter, credits, pulse_after
 from seri_gen.kernels.blocks.logic import split, wire
 from seri_gen.kernels.blocks.members import In, Out, stream_in, stream_out
@@ -119,13 +119,9 @@ class Fifo(Block):
         self._reserve = reserve
         # A memory of LUTs is 32 deep at the least.
         self.width, self.depth = width, max(32, 1 << ceil_log2(depth))
-        self.is_in_luts = self.depth < block_ram_depth
+        self._ram = buffer_ram(width, self.depth, block_ram_depth, prefers_ultra=prefers_ultra)
+        self.is_in_luts = not self._ram.in_block_ram
         self.latency_cycles = self.LATENCY_CYCLES + (not self.is_in_luts)
-        self._ram = (
-            Ram(width, self.depth, in_block_ram=False)
-            if self.is_in_luts
-            else hard_ram(width, self.depth, prefers_ultra=prefers_ultra)
-        )
         super().__init__(
             {"i": stream_in(width), "o": stream_out(width)},
             label=f"fifo_{width}x{self.depth}",

@@ -103,8 +103,9 @@ def segments(
                 addresses += [ends - pairs.primitive_counts[needed], ends - 1]
                 rows.append(runs(pairs.starts[resident], pairs.primitive_counts[resident]))
                 shapes.append(pairs.member_counts[needed].max(axis=1))
-            ranges, is_blank = np.stack(addresses, -1), is_repeat & has_blank & (len(rows[0]) < TABLE_DEPTH)
-            ranges[is_blank] = len(rows[0]), len(rows[0]), 0, 0
+            ranges, is_blank = np.stack(addresses, -1), np.zeros_like(is_repeat)
             if has_blank and len(rows[0]) < TABLE_DEPTH:
+                is_blank = is_repeat
+                ranges[is_blank] = len(rows[0]), len(rows[0]), 0, 0
                 rows[0] = np.append(rows[0], BLANK)
             yield Segment(copy, tuple(rows), tuple(is_new), dealt, ranges, np.stack(shapes, -1), is_blank)

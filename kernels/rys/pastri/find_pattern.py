@@ -11,7 +11,7 @@ from amaranth.utils import ceil_log2
 
 from seri_gen.kernels.arith.formats import Bits, FloatFormat
 from seri_gen.kernels.blocks.block import Block
-from seri_gen.kernels.blocks.cells import Ram, hard_ram
+from seri_gen.kernels.blocks.cells import buffer_ram
 from seri_gen.kernels.blocks.counters import counter, credits, pulse_after
 from seri_gen.kernels.blocks.logic import ceil_div, wire
 from seri_gen.kernels.blocks.members import In, stream_in, stream_out
@@ -48,12 +48,8 @@ class Rotator(Block):
     ) -> None:
         self.width, self._beats = width, beats
         self.depth = 1 << ceil_log2(beats * (2 + ceil_div(wait_cycles, beats)))
-        self.is_in_luts = self.depth < block_ram_depth
-        self._ram = (
-            Ram(width, self.depth, in_block_ram=False)
-            if self.is_in_luts
-            else hard_ram(width, self.depth, prefers_ultra=prefers_ultra)
-        )
+        self._ram = buffer_ram(width, self.depth, block_ram_depth, prefers_ultra=prefers_ultra)
+        self.is_in_luts = not self._ram.in_block_ram
         # It has room for as many blocks as the memory, and so needs no handshake.
         self._firsts = Fifo(ceil_log2(beats), self.depth // beats, NEVER_BLOCK_RAM)
         super().__init__(

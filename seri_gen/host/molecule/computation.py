@@ -53,17 +53,16 @@ class Computation:
             self.screening = self.sensitivity.screening(self.tolerance, DEFAULT_SCREENING)
         self._pairs = MoleculePairs(shells, layout, self.screening)
         self.runner = self._narrowest(MoleculeRunner(request.engine, request.options, request.choice))
-        self._card_classes = [
-            cls
-            for cls in layout.classes
-            if request.engine != "reference" and self._pairs.count(cls, self._pairs.in_range(cls))
-        ]
+        #: The primitive quartets of each class, and those of them that the host computes.
+        self._whole = {cls: self._pairs.count(cls) for cls in layout.classes}
+        self._on_host = dict(self._whole)
+        if request.engine != "reference":
+            self._on_host = {cls: self._pairs.count(cls, ~self._pairs.in_range(cls)) for cls in self._whole}
+        self._card_classes = [cls for cls in layout.classes if self._on_host[cls] < self._whole[cls]]
         self.runner.plan({cls: self._pairs.most_members(cls) for cls in self._card_classes})
         self.blocks: dict[QuartetClass, np.ndarray] = {}
         self._by_class: dict[QuartetClass, dict[str, Any]] = {}
-        self._on_host = dict.fromkeys(layout.classes, 0)
         self._recomputed = 0
-        self._whole = {cls: self._pairs.count(cls) for cls in layout.classes}
 
     @functools.cached_property
     def _noise(self) -> Noise:
@@ -122,7 +121,6 @@ class Computation:
             figures = self.runner.compute(
                 cls, batches, functools.partial(hand_over, from_card), decodes=decodes
             )
-        self._on_host[cls] = pairs.count(cls, on_host)
         for quartets in pairs.batches(cls, on_host) if self._on_host[cls] else ():
             tally.count(quartets)
             hand_over(from_host, quartets, contracted_reference(quartets)[0])
